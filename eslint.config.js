@@ -1,0 +1,45 @@
+import js from '@eslint/js';
+import nx from '@nx/eslint-plugin';
+import { defineConfig } from 'eslint/config';
+import globals from 'globals';
+import typescript from 'typescript-eslint';
+
+/** Each layer, with the layers that it may import. docs/architecture.md draws them. */
+const layers = {
+  contract: ['contract'],
+  policy: ['contract'],
+  infrastructure: ['contract'],
+  compute: ['contract', 'compute'],
+  control: ['contract', 'policy', 'infrastructure'],
+  runner: ['contract', 'compute'],
+  entry: ['contract', 'policy', 'infrastructure', 'compute', 'control'],
+};
+
+const depConstraints = Object.entries(layers).map(([layer, allowed]) => ({
+  sourceTag: `layer:${layer}`,
+  onlyDependOnLibsWithTags: allowed.map((name) => `layer:${name}`),
+}));
+
+export default defineConfig(
+  { ignores: ['dist', '.nx', 'coverage'] },
+  { languageOptions: { globals: globals.node } },
+  js.configs.recommended,
+  typescript.configs.recommended,
+  { rules: { curly: 'error', eqeqeq: 'error', 'no-nested-ternary': 'error' } },
+  {
+    files: ['{apps,workers,libs}/*/src/**/*.ts'],
+    extends: [typescript.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    plugins: { '@nx': nx },
+    rules: {
+      '@nx/enforce-module-boundaries': [
+        'error',
+        { depConstraints, checkDynamicDependenciesExceptions: ['@shiftwork/.*'] },
+      ],
+      '@typescript-eslint/switch-exhaustiveness-check': [
+        'error',
+        { considerDefaultExhaustiveForUnions: true },
+      ],
+    },
+  },
+);

@@ -1,0 +1,42 @@
+import { z } from 'zod';
+import { contentSchema } from './artifact';
+
+export const OUTPUT_TYPES = [
+  'model',
+  'dataset',
+  'table',
+  'images',
+  'chart',
+  'json',
+  'file',
+] as const;
+
+export type OutputType = (typeof OUTPUT_TYPES)[number];
+
+export const outputSchema = contentSchema
+  .extend({ type: z.enum(OUTPUT_TYPES) })
+  .meta({ id: 'Output' });
+
+export type Output = z.output<typeof outputSchema>;
+
+/** What a `table` output holds. */
+export const tableSchema = z.object({
+  version: z.literal(1),
+  columns: z.array(z.string()),
+  rows: z.array(z.array(z.union([z.string(), z.number(), z.boolean(), z.null()]))),
+});
+
+export type Table = z.output<typeof tableSchema>;
+export type Cell = Table['rows'][number][number];
+
+/** What a `chart` output holds: a table, and how to draw it. */
+export const chartSchema = tableSchema.extend({
+  title: z.string(),
+  mark: z.enum(['line', 'bar', 'heatmap']),
+  x: z.string(),
+  y: z.string(),
+  /** The column that names a series, or gives a heat map's values. */
+  color: z.string().optional(),
+});
+
+export type Chart = z.output<typeof chartSchema>;

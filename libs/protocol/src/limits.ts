@@ -1,0 +1,18 @@
+const KIB = 1024;
+const MIB = 1024 * KIB;
+const GIB = 1024 * MIB;
+
+/** Input past one of these is refused. docs/limits.md states them. */
+export const LIMITS = {
+  specBytes: MIB,
+  specDepth: 48,
+  specValues: 200_000,
+  yamlAliases: 1000,
+  artifactBytes: 256 * GIB,
+  folderFiles: 2_000_000,
+  reportBytes: 32 * MIB,
+  metricKeyLength: 250,
+  logLineLength: 16 * KIB,
+  warnings: 50,
+  waitSeconds: 600,
+} as const;

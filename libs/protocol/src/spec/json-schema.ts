@@ -1,0 +1,24 @@
+import { z } from 'zod';
+import type { Kind } from '../kind';
+import { specSchemaOf } from './resolve';
+
+/** The JSON Schema of a kind's specs as people write them, shorthands included. */
+export function jsonSchemaOf(kind: Kind): Record<string, unknown> {
+  return z.toJSONSchema(specSchemaOf(kind), {
+    io: 'input',
+    unrepresentable: 'any',
+    override: ({ jsonSchema }) => allowShorthand(jsonSchema),
+  });
+}
+
+/** Schemas that expand a shorthand describe it in their `shorthand` metadata. */
+function allowShorthand(schema: Record<string, unknown>): void {
+  const { shorthand, description, default: preset, ...longhand } = schema;
+  if (shorthand === undefined) {
+    return;
+  }
+  for (const key of Object.keys(schema)) {
+    delete schema[key];
+  }
+  Object.assign(schema, { description, default: preset, anyOf: [longhand, shorthand] });
+}

@@ -1,0 +1,86 @@
+import { z } from 'zod';
+import { blobSchema, type Content, type StoredBlob } from '../api/artifact';
+import { logLineSchema, metricPointSchema } from '../api/events';
+import { jobErrorSchema, progressSchema, summarySchema } from '../api/job';
+import { outputSchema } from '../api/outputs';
+import type { Spec } from '../spec/envelope';
+import { type Booking, machineSchema } from './machine';
+import type { SavedTask } from './tasks';
+
+/** Raised when workers and servers of different releases can no longer work together. */
+export const WORKER_PROTOCOL = 1;
+
+export const LEASE_TOKEN_HEADER = 'shiftwork-lease-token';
+
+/** A lease lets a worker run a job's attempt, or lends one of its slots to that attempt. */
+export type LeaseRole = 'attempt' | 'loan';
+
+/** What a worker's queue carries. A message is only a prompt: the facts stay in Postgres. */
+export interface WorkerMessage {
+  type: 'start' | 'tasks' | 'stop';
+  lease: string;
+}
+
+export const heartbeatSchema = z.object({
+  protocol: z.number().int(),
+  machine: machineSchema,
+  leases: z.array(z.uuid()),
+});
+export type Heartbeat = z.output<typeof heartbeatSchema>;
+
+export interface StopOrder {
+  lease: string;
+  /** Whether the job will go on later, so that a last checkpoint is worth waiting for. */
+  checkpoint: boolean;
+}
+
+export interface HeartbeatReply {
+  leaseSeconds: number;
+  stop: StopOrder[];
+}
+
+/** All that a worker needs to start on a lease. */
+export interface Assignment {
+  lease: string;
+  token: string;
+  role: LeaseRole;
+  job: string;
+  attempt: number;
+  execution: 'compute' | 'command';
+  spec: Spec;
+  booking: Booking;
+  /** The files of the spec's inputs, by pinned source. */
+  files: Record<string, Content>;
+  checkpoint: StoredBlob | null;
+  savedTasks: SavedTask[];
+}
+
+export const reportSchema = z.object({
+  metrics: z.array(metricPointSchema).default([]),
+  logs: z.array(logLineSchema).default([]),
+  warnings: z.array(z.string()).default([]),
+  progress: progressSchema.optional(),
+  tasks: z.record(z.string(), z.number().int()).optional(),
+  /** `sequence` is that of the last metric point which the checkpoint's state has produced. */
+  checkpoint: blobSchema.extend({ sequence: z.number().int() }).optional(),
+});
+export type Report = z.output<typeof reportSchema>;
+
+export const outcomeSchema = z.discriminatedUnion('status', [
+  z.object({
+    status: z.literal('succeeded'),
+    summary: summarySchema,
+    outputs: z.record(z.string(), outputSchema),
+  }),
+  z.object({ status: z.literal('failed'), error: jobErrorSchema }),
+  z.object({ status: z.literal('stopped') }),
+]);
+
+/** How a lease ended. It is sent once the lease's processes are gone, and frees the slot. */
+export type Outcome = z.output<typeof outcomeSchema>;
+
+/** Where to move a blob's bytes. Without a URL they pass through the api. */
+export interface Transfer {
+  stored: boolean;
+  url: string | null;
+}

@@ -1,0 +1,1 @@
+export { Random, type RandomKey } from './random';
