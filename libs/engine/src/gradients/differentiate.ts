@@ -1,0 +1,68 @@
+import { add, full, sumTo, type Value, zerosLike } from '../expression';
+import type { OperationName } from '../expression/operations';
+import { inDependencyOrder } from '../expression/value';
+import { formatShape } from '../tensor';
+import { leavesOf, mapLeaves, type Tree } from '../trees';
+import { elementwiseRules } from './elementwise';
+import { layoutRules } from './layout';
+import { productRules } from './products';
+import { reductionRules } from './reductions';
+import { noGradient, type Rules } from './rule';
+
+export const gradientRules: Rules<OperationName> = {
+  Input: noGradient,
+  Constant: noGradient,
+  Native: noGradient,
+  ...elementwiseRules,
+  ...layoutRules,
+  ...reductionRules,
+  ...productRules,
+};
+
+/**
+ * The gradient of a scalar with respect to a value, or to each value of a record or list, as
+ * further expressions. Values that the loss does not depend on get zeros.
+ */
+export function gradient<Sources extends Tree<Value>>(loss: Value, sources: Sources): Sources {
+  if (loss.size !== 1) {
+    throw new RangeError(`A loss is one number, but this has the shape ${formatShape(loss.shape)}`);
+  }
+  const path = pathBetween(leavesOf<Value>(sources), loss);
+  const gradients = new Map([[loss, full(loss.shape, 1, loss.dtype)]]);
+  for (const result of [...path].reverse()) {
+    const flowing = gradients.get(result);
+    const shares = flowing ? applyRule(flowing, result) : [];
+    for (const [index, share] of shares.entries()) {
+      const input = result.input(index);
+      if (share && path.has(input)) {
+        accumulate(gradients, input, sumTo(share, input.shape));
+      }
+    }
+  }
+  return mapLeaves(
+    sources,
+    (source: Value) => gradients.get(source) ?? zerosLike(source),
+  ) as Sources;
+}
+
+/** The real-valued expressions that depend on a source and lead to the loss, inputs first. */
+function pathBetween(sources: Value[], loss: Value): Set<Value> {
+  const isSource = new Set(sources);
+  const path = new Set<Value>();
+  for (const value of inDependencyOrder([loss])) {
+    const depends = isSource.has(value) || value.inputs.some((input) => path.has(input));
+    if (depends && value.dtype.startsWith('float')) {
+      path.add(value);
+    }
+  }
+  return path;
+}
+
+function applyRule<Name extends OperationName>(flowing: Value, result: Value<Name>) {
+  return gradientRules[result.operation](flowing, result);
+}
+
+function accumulate(gradients: Map<Value, Value>, input: Value, share: Value): void {
+  const earlier = gradients.get(input);
+  gradients.set(input, earlier ? add(earlier, share) : share);
+}

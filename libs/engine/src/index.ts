@@ -1,0 +1,12 @@
+export * from './expression';
+export { gradient } from './gradients/differentiate';
+export { SUPPORTED_OPERATORS } from './import/import-graph';
+export type { BatchNormLayer, BatchNormMode } from './import/node';
+export * from './model/batch-norm';
+export * from './model/model';
+export { isStatistic, type Parameter, type Role } from './model/parameters';
+export * from './onnx/graph';
+export * from './runtime/device';
+export { loadRuntime } from './runtime/session';
+export * from './tensor';
+export type { Computed, Traced, Tree } from './trees';

@@ -1,0 +1,21 @@
+import { blend, normalizeBatch, normalizeWith, unbiased, type Value } from '../expression';
+import type { BatchNormMode } from '../import/node';
+
+/** Inference: each layer normalises with the statistics stored in the model. */
+export const storedStatistics: BatchNormMode = (input, layer) =>
+  normalizeWith(input, layer.stored, layer);
+
+/** Each layer normalises with the batch's own statistics, and gradients flow through them. */
+export const currentStatistics: BatchNormMode = (input, layer) =>
+  normalizeBatch(input, layer).output;
+
+/** Training: as `currentStatistics`, while `updated` collects the next running statistics. */
+export function trackingStatistics(updated: Record<string, Value>): BatchNormMode {
+  return (input, layer) => {
+    const { output, mean, variance } = normalizeBatch(input, layer);
+    const { stored, storedNames, momentum } = layer;
+    updated[storedNames.mean] = blend(mean, stored.mean, momentum);
+    updated[storedNames.variance] = blend(unbiased(variance, input), stored.variance, momentum);
+    return output;
+  };
+}

@@ -1,0 +1,40 @@
+import { mapValues } from '@shiftwork/protocol';
+import { Value } from './expression';
+import { isTensor, type Tensor } from './tensor';
+
+/** Tensors or values, nested in records and lists. */
+export type Tree<Leaf> = Leaf | readonly Tree<Leaf>[] | { readonly [key: string]: Tree<Leaf> };
+
+/** A tree of tensors, as a compiled function sees it. */
+export type Traced<Tensors> = Tensors extends Tensor
+  ? Value
+  : { [Key in keyof Tensors]: Traced<Tensors[Key]> };
+
+/** A tree of values, once it has been computed. */
+export type Computed<Values> = Values extends Value
+  ? Tensor
+  : { [Key in keyof Values]: Computed<Values[Key]> };
+
+export function mapLeaves<Leaf>(
+  tree: unknown,
+  convert: (leaf: Leaf, path: string) => unknown,
+  path = '',
+): unknown {
+  if (tree instanceof Value || isTensor(tree)) {
+    return convert(tree as Leaf, path);
+  }
+  if (Array.isArray(tree)) {
+    return tree.map((branch, index) => mapLeaves(branch, convert, `${path}/${index}`));
+  }
+  if (typeof tree !== 'object' || tree === null) {
+    throw new TypeError(`Expected a tensor at "${path}", but found ${String(tree)}`);
+  }
+  const branches = tree as Record<string, unknown>;
+  return mapValues(branches, (branch, key) => mapLeaves(branch, convert, `${path}/${key}`));
+}
+
+export function leavesOf<Leaf>(tree: unknown): Leaf[] {
+  const leaves: Leaf[] = [];
+  mapLeaves(tree, (leaf: Leaf) => leaves.push(leaf));
+  return leaves;
+}
