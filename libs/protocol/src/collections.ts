@@ -33,9 +33,21 @@ export function mapValues<From, To>(
   return Object.fromEntries(entries);
 }
 
+/** An empty prefix adds nothing. */
 export function prefixKeys<Item>(prefix: string, record: Readonly<Record<string, Item>>) {
+  if (prefix === '') {
+    return { ...record };
+  }
   const entries = Object.entries(record).map(([key, item]) => [`${prefix}/${key}`, item] as const);
   return Object.fromEntries(entries);
+}
+
+/** `{a: {b: 1}}` becomes `{'a/b': 1}`. */
+export function flattenKeys<Item>(
+  groups: Readonly<Record<string, Readonly<Record<string, Item>>>>,
+) {
+  const prefixed = Object.entries(groups).map(([prefix, group]) => prefixKeys(prefix, group));
+  return Object.fromEntries(prefixed.flatMap((group) => Object.entries(group)));
 }
 
 export function range(length: number): number[] {
@@ -68,4 +80,8 @@ export function sumOf(values: Iterable<number>): number {
 
 export function productOf(values: readonly number[]): number {
   return values.reduce((product, value) => product * value, 1);
+}
+
+export function meanOf(values: readonly number[]): number {
+  return sumOf(values) / values.length;
 }

@@ -57,3 +57,15 @@ export function codeOf(error: unknown): string | undefined {
   }
   return undefined;
 }
+
+/** Runs some work, and puts its subject before the message of any InputError that it throws. */
+export async function explaining<Result>(
+  subject: string,
+  work: () => Result | Promise<Result>,
+): Promise<Result> {
+  try {
+    return await work();
+  } catch (error) {
+    throw error instanceof InputError ? new InputError(`${subject}: ${error.message}`) : error;
+  }
+}

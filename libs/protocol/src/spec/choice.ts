@@ -18,32 +18,38 @@ export function algorithm<Name extends string, Options extends z.ZodRawShape>(
   return z.strictObject({ name: z.literal(name), as, ...options }).describe(description);
 }
 
-/** Takes an algorithm's name, or `{name, ...options}`. Options alone go to the first algorithm. */
-export function choice<const Offered extends Alternatives>(alternatives: Offered) {
+/** An algorithm's name, with options that replace its own defaults. */
+export type Preset = { name: string } & Record<string, unknown>;
+
+/**
+ * Takes an algorithm's name, or `{name, ...options}`. Options alone go to the preset's algorithm,
+ * which is the first unless given.
+ */
+export function choice<const Offered extends Alternatives>(alternatives: Offered, preset?: Preset) {
   const names = alternatives.map((alternative) => alternative.shape.name.value);
-  const expand = (value: unknown): unknown => {
-    if (typeof value === 'string') {
-      return { name: value };
-    }
-    return isRecord(value) && !('name' in value) ? { name: names[0], ...value } : value;
+  const base = preset ?? { name: names[0] };
+  const expand = (written: unknown): unknown => {
+    const value = typeof written === 'string' ? { name: written } : written;
+    const isPreset = isRecord(value) && (value.name ?? base.name) === base.name;
+    return isPreset ? { ...base, ...value } : value;
   };
   return z
     .preprocess(expand, z.discriminatedUnion('name', alternatives))
     .meta({ shorthand: { enum: names } });
 }
 
-interface Chosen {
+interface Labelled {
   name: string;
   as?: string;
 }
 
 /** The name under which a chosen algorithm's results are reported. */
-export function labelOf(chosen: Chosen): string {
+export function labelOf(chosen: Labelled): string {
   return chosen.as ?? chosen.name;
 }
 
 /** Several chosen algorithms, whose labels must differ. */
-export function choiceList<One extends z.ZodType<Chosen>>(one: One) {
+export function choiceList<One extends z.ZodType<Labelled>>(one: One) {
   const list = z.array(one).superRefine((chosen, context) => {
     const labels = chosen.map(labelOf);
     const repeated = labels.findIndex((name, index) => labels.indexOf(name) < index);

@@ -1,7 +1,8 @@
 import { z } from 'zod';
 import { isRecord, mapValues } from '../collections';
 import { joinPath } from '../errors';
-import { oneOrMany } from './choice';
+import { label, oneOrMany } from './choice';
+import { either } from './either';
 
 export type Reference =
   | { scheme: 'sha256'; sha256: string }
@@ -61,6 +62,19 @@ export function input<Shape extends z.ZodRawShape & { from: z.ZodType }>(shape: 
 }
 
 export const fileInput = input({ from: source.describe('The file or folder.') });
+
+/** One input, or a map of names to several. */
+export function oneOrNamed<One extends z.ZodType>(one: One) {
+  const named = z.record(label, one).refine((map) => Object.keys(map).length > 0, 'is empty');
+  return either((value) => isRecord(value) && !('from' in value), named, one);
+}
+
+/** The inputs that `oneOrNamed` took. A lone one has the empty name. */
+export function namedInputs<One extends { from: unknown }>(
+  value: One | Record<string, One>,
+): Record<string, One> {
+  return 'from' in value ? { '': value as One } : value;
+}
 
 export type SourceMapper = (source: string, path: string) => string;
 

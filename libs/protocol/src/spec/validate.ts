@@ -2,6 +2,7 @@ import type { z } from 'zod';
 import { isRecord } from '../collections';
 import { type FieldError, joinPath, ValidationError } from '../errors';
 import { suggest } from '../suggest';
+import { meantForm } from './either';
 
 const TYPE_NAMES: Record<string, string> = {
   object: 'a map of keys and values',
@@ -30,6 +31,12 @@ function toFieldErrors(issue: z.core.$ZodIssue): FieldError[] {
       path: joinPath(...issue.path, key),
       message: messages[index] ?? issue.message,
     }));
+  }
+  const meant = issue.code === 'invalid_union' ? meantForm(issue.errors) : undefined;
+  if (meant) {
+    return meant.flatMap((inner) =>
+      toFieldErrors({ ...inner, path: [...issue.path, ...inner.path] }),
+    );
   }
   const cause = issue.code === 'invalid_key' ? issue.issues[0] : undefined;
   return [{ path: joinPath(...issue.path), message: (cause ?? issue).message }];

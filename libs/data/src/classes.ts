@@ -1,0 +1,55 @@
+import { at, InputError, range, suggest } from '@shiftwork/protocol';
+import { recode, sortNames } from './columns';
+import type { Column, Dataset } from './dataset';
+import { withColumns } from './views';
+
+/** What each of a classifier's outputs stands for. */
+export interface Classes {
+  names: readonly string[];
+  /** False where classes are known only by number. */
+  named: boolean;
+}
+
+export function numberedClasses(count: number): Classes {
+  return { names: range(count).map(String), named: false };
+}
+
+/**
+ * The classes of a job's data sets together, so that one which lacks a class shifts no label.
+ * Data sets that agree on an order keep it.
+ */
+export function classesOf(datasets: readonly Dataset[]): Classes {
+  const columns = datasets.flatMap((dataset) => dataset.columns.class ?? []);
+  const lists = columns.filter((column) => column.named).map((column) => column.names);
+  if (lists.length === 0) {
+    const highest = columns.map((column) => Number(at(column.names, -1)));
+    return numberedClasses(Math.max(-1, ...highest) + 1);
+  }
+  const agree = new Set(lists.map((names) => JSON.stringify(names))).size === 1;
+  return { names: agree ? at(lists, 0) : sortNames(lists.flat(), true), named: true };
+}
+
+/** Makes each row's label the index of its class: by name where the data has names. */
+export function withClasses(dataset: Dataset, classes: Classes): Dataset {
+  const column = dataset.columns.class;
+  if (!column) {
+    return dataset;
+  }
+  const known = column.named ? classes : numberedClasses(classes.names.length);
+  const { codes } = recode(column, known.names);
+  const stray = codes.indexOf(-1);
+  if (stray >= 0) {
+    const label = at(column.names, at(column.codes, stray));
+    throw new InputError(`${dataset.name}: ${explainStray(label, column, classes)}`);
+  }
+  return withColumns(dataset, { class: { ...classes, codes } });
+}
+
+function explainStray(label: string, column: Column, classes: Classes): string {
+  if (column.named) {
+    return `the class "${label}" is not one of those expected. ${suggest(label, classes.names)}`;
+  }
+  const count = classes.names.length;
+  const fault = `it has the label ${label}, but there are only ${count} classes (0 to ${count - 1})`;
+  return `${fault}. Use a model and classes that fit the data, or drop rows with "exclude".`;
+}

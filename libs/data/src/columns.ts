@@ -1,0 +1,39 @@
+import { at } from '@shiftwork/protocol';
+import type { Column } from './dataset';
+
+/** Numbers sort by value and text by code point, which no locale setting changes. */
+export function sortNames(names: Iterable<string>, named: boolean): string[] {
+  const distinct = [...new Set(names)];
+  return named ? distinct.sort() : distinct.sort((first, second) => Number(first) - Number(second));
+}
+
+export function columnOf(values: readonly (string | number)[]): Column {
+  const named = values.some((value) => typeof value === 'string');
+  const texts = values.map(String);
+  const names = sortNames(texts, named);
+  const codeOf = indexNames(names);
+  return { names, named, codes: Int32Array.from(texts, (text) => codeOf.get(text) ?? -1) };
+}
+
+export function constantColumn(name: string, length: number): Column {
+  return { names: [name], named: true, codes: new Int32Array(length) };
+}
+
+/** The same values, coded by another list of names. A value that the list lacks gets -1. */
+export function recode(column: Column, names: readonly string[]): Column {
+  const codeOf = indexNames(names);
+  const newCodes = column.names.map((name) => codeOf.get(name) ?? -1);
+  return { ...column, names, codes: column.codes.map((code) => at(newCodes, code)) };
+}
+
+export function joinColumns(columns: readonly Column[]): Column {
+  const named = columns.some((column) => column.named);
+  const allNames = columns.flatMap((column) => column.names);
+  const names = sortNames(allNames, named);
+  const codes = columns.flatMap((column) => [...recode(column, names).codes]);
+  return { names, named, codes: Int32Array.from(codes) };
+}
+
+function indexNames(names: readonly string[]): Map<string, number> {
+  return new Map(names.map((name, index) => [name, index]));
+}

@@ -1,0 +1,81 @@
+import { at, range } from '@shiftwork/protocol';
+
+/** How one element of an array is stored, in NumPy's terms. */
+export interface ElementType {
+  /** Boolean, signed, unsigned, float, UTF-32 text or UTF-8 text. */
+  kind: 'b' | 'i' | 'u' | 'f' | 'U' | 'S';
+  bytes: number;
+  bigEndian: boolean;
+}
+
+export const BYTE: ElementType = { kind: 'u', bytes: 1, bigEndian: false };
+
+type Decoder = (buffer: ArrayBuffer) => ArrayLike<number>;
+
+const DECODERS: Record<string, Decoder> = {
+  b1: (buffer) => new Uint8Array(buffer),
+  u1: (buffer) => new Uint8Array(buffer),
+  u2: (buffer) => new Uint16Array(buffer),
+  u4: (buffer) => new Uint32Array(buffer),
+  u8: (buffer) => Float64Array.from(new BigUint64Array(buffer), Number),
+  i1: (buffer) => new Int8Array(buffer),
+  i2: (buffer) => new Int16Array(buffer),
+  i4: (buffer) => new Int32Array(buffer),
+  i8: (buffer) => Float64Array.from(new BigInt64Array(buffer), Number),
+  f2: (buffer) => Float32Array.from(new Uint16Array(buffer), fromHalf),
+  f4: (buffer) => new Float32Array(buffer),
+  f8: (buffer) => new Float64Array(buffer),
+};
+
+export function isText({ kind }: ElementType): boolean {
+  return kind === 'U' || kind === 'S';
+}
+
+export function isReadable(type: ElementType): boolean {
+  return isText(type) || `${type.kind}${type.bytes}` in DECODERS;
+}
+
+/** It may reorder the buffer's bytes. */
+export function decodeNumbers(buffer: ArrayBuffer, type: ElementType): ArrayLike<number> {
+  const decode = DECODERS[`${type.kind}${type.bytes}`];
+  if (!decode) {
+    throw new TypeError('The elements are not numbers');
+  }
+  if (type.bigEndian) {
+    swapBytes(Buffer.from(buffer), type.bytes);
+  }
+  return decode(buffer);
+}
+
+export function decodeTexts(buffer: ArrayBuffer, type: ElementType): string[] {
+  return range(buffer.byteLength / type.bytes).map((index) => {
+    const element = buffer.slice(index * type.bytes, (index + 1) * type.bytes);
+    const text = type.kind === 'S' ? Buffer.from(element).toString() : fromUtf32(element, type);
+    return at(text.split('\0'), 0);
+  });
+}
+
+function fromUtf32(element: ArrayBuffer, { bigEndian }: ElementType): string {
+  const codePoints = decodeNumbers(element, { kind: 'u', bytes: 4, bigEndian });
+  return String.fromCodePoint(...Array.from(codePoints));
+}
+
+function swapBytes(buffer: Buffer, size: number): void {
+  if (size === 2) {
+    buffer.swap16();
+  } else if (size === 4) {
+    buffer.swap32();
+  } else if (size === 8) {
+    buffer.swap64();
+  }
+}
+
+function fromHalf(bits: number): number {
+  const sign = bits >> 15 ? -1 : 1;
+  const exponent = (bits >> 10) & 0x1f;
+  const fraction = (bits & 0x3ff) / 1024;
+  if (exponent === 0x1f) {
+    return fraction === 0 ? sign * Infinity : NaN;
+  }
+  return sign * (exponent === 0 ? fraction * 2 ** -14 : (1 + fraction) * 2 ** (exponent - 15));
+}

@@ -1,0 +1,62 @@
+import { createReadStream, createWriteStream } from 'node:fs';
+import { join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { createGunzip } from 'node:zlib';
+import { InputError, type LocalContent, messageOf } from '@shiftwork/protocol';
+import { type Arrays, readHead } from './array-file';
+import { cachedFolder } from './cache';
+import { openCifar } from './cifar';
+import { openIdx } from './idx';
+import { isNpy, openNpy } from './npy';
+import { isZip, openUnpackedNpz, unpackNpz } from './npz';
+
+const HEAD_BYTES = 32;
+const UNKNOWN = 'It is not an NPZ, NPY, IDX or CIFAR binary file. Save the data as one of those.';
+
+/** Tells the format from the content, since names are often lost or wrong. */
+export async function openArrays(file: LocalContent, cacheFolder: string): Promise<Arrays> {
+  if (file.isFolder) {
+    throw new InputError(UNKNOWN);
+  }
+  const path = await withoutGzip(file, cacheFolder);
+  const head = readHead(path, HEAD_BYTES);
+  if (isZip(head)) {
+    const unpack = (folder: string) => unpacking(unpackNpz(path, folder));
+    return openUnpackedNpz(await cachedFolder(cacheFolder, `${file.sha256}-npz`, unpack));
+  }
+  if (isNpy(head)) {
+    return { data: openNpy(path) };
+  }
+  const arrays = openCifar(path) ?? asArrays(openIdx(path, head));
+  if (!arrays) {
+    throw new InputError(UNKNOWN);
+  }
+  return arrays;
+}
+
+function asArrays(data: Arrays[string] | undefined): Arrays | undefined {
+  return data && { data };
+}
+
+async function withoutGzip({ path, sha256 }: LocalContent, cacheFolder: string): Promise<string> {
+  if (!readHead(path, 3).equals(Buffer.from([0x1f, 0x8b, 0x08]))) {
+    return path;
+  }
+  const inflate = (folder: string) => {
+    const target = createWriteStream(join(folder, 'content'));
+    return unpacking(pipeline(createReadStream(path), createGunzip(), target));
+  };
+  return join(await cachedFolder(cacheFolder, `${sha256}-gunzip`, inflate), 'content');
+}
+
+/** Faults of the machine, such as a full disk, are not the file's. */
+async function unpacking(work: Promise<void>): Promise<void> {
+  try {
+    await work;
+  } catch (error) {
+    if (error instanceof Error && 'syscall' in error) {
+      throw error;
+    }
+    throw new InputError(`It is damaged (${messageOf(error)}). Copy or download it again.`);
+  }
+}

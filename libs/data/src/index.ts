@@ -1,0 +1,15 @@
+export * from './classes';
+export * from './corruptions/corrupt';
+export * from './corruptions/catalog';
+export * from './dataset';
+export { ArrayFile } from './formats/array-file';
+export { openArrays } from './formats/open';
+export { type ArrayData, writeNpz } from './formats/write-npz';
+export * from './images/image';
+export * from './images/resize';
+export * from './images/warp';
+export * from './input';
+export * from './load';
+export * from './partitions/clients';
+export * from './partitions/partitions';
+export * from './views';

@@ -1,0 +1,51 @@
+import { type InputFiles, InputError } from '@shiftwork/protocol';
+import type { Random, RandomKey } from '@shiftwork/random';
+import { withClasses } from './classes';
+import { constantColumn } from './columns';
+import { corrupt } from './corruptions/corrupt';
+import type { Dataset } from './dataset';
+import { readDataset } from './formats/read-dataset';
+import type { DataInput } from './input';
+import { selectRows } from './select';
+import { concatenate, withColumns } from './views';
+
+export interface DataContext {
+  files: InputFiles;
+  random(...keys: RandomKey[]): Random;
+}
+
+/** Opens a data input. `name` is its path in the spec, such as `inputs.data`. */
+export async function loadDataset(
+  context: DataContext,
+  input: DataInput,
+  name: string,
+): Promise<Dataset> {
+  const whole = concatenate(await readParts(context.files, input, name));
+  const labelled = input.classes
+    ? withClasses(whole, { names: input.classes, named: true })
+    : whole;
+  const selected = selectRows(labelled, input, context.random('rows'));
+  const { corruption } = input;
+  return corruption ? corrupt(selected, corruption, context.random('corruption')) : selected;
+}
+
+async function readParts(files: InputFiles, input: DataInput, name: string): Promise<Dataset[]> {
+  if (input.labels && input.labels.length !== input.from.length) {
+    throw new InputError(`${name}.labels needs one file for each of the files under "from".`);
+  }
+  const parts: Dataset[] = [];
+  for (const [index, source] of input.from.entries()) {
+    const labelSource = input.labels?.[index];
+    const file = await files.open(source);
+    const labels = labelSource === undefined ? undefined : await files.open(labelSource);
+    const part = await readDataset({ name, file, labels, cacheFolder: files.cacheFolder });
+    parts.push(input.from.length > 1 ? asDomain(part, file.filename) : part);
+  }
+  return parts;
+}
+
+/** Each of several files is a domain named after it, unless it names its rows' domains itself. */
+function asDomain(part: Dataset, filename: string): Dataset {
+  const stem = filename.replace(/(\.\w+)?(\.gz)?$/i, '');
+  return withColumns(part, { domain: part.columns.domain ?? constantColumn(stem, part.length) });
+}

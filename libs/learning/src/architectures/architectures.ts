@@ -1,0 +1,23 @@
+import type { Model, Shape } from '@shiftwork/engine';
+import { type Chosen, family } from '@shiftwork/protocol';
+import type { Random } from '@shiftwork/random';
+import { mlp } from './mlp';
+import { NetworkBuilder } from './network-builder';
+import { resnet18, resnet20 } from './resnet';
+import { shallowCnn } from './shallow-cnn';
+
+export const architectures = family([shallowCnn, mlp, resnet20, resnet18]);
+
+export type Architecture = Chosen<typeof architectures>;
+
+/** An untrained classifier for rows of the given shape. */
+export function buildModel(
+  chosen: Architecture,
+  shape: Shape,
+  classCount: number,
+  random: Random,
+): Model {
+  const network = new NetworkBuilder(shape, random);
+  const features = architectures.create(chosen, network);
+  return network.finish(network.linear('fc', features, classCount));
+}

@@ -1,0 +1,76 @@
+import type { Classes, Dataset } from '@shiftwork/data';
+import type { ForwardOptions, Model, Shape, Value, Weights } from '@shiftwork/engine';
+import { at, InputError } from '@shiftwork/protocol';
+import { z } from 'zod';
+import { FORMAT_KEY } from './load-model';
+import { recordRows, type RowRecord } from './row-record';
+
+const FORMAT = '1';
+
+/** What a written model says of itself. Each field is JSON, under the key `shiftwork.FIELD`. */
+const descriptionSchema = z.object({
+  shape: z.array(z.number()).optional(),
+  classes: z.array(z.string()).optional(),
+  trainedOn: z.record(z.string(), z.string()).default({}),
+});
+
+export type ModelDescription = z.output<typeof descriptionSchema>;
+
+export function describeModel({ graph }: Model): ModelDescription {
+  if ((graph.metadata[FORMAT_KEY] ?? FORMAT) !== FORMAT) {
+    throw new InputError('A newer Shiftwork wrote it. Upgrade this worker.');
+  }
+  const fields = Object.keys(descriptionSchema.shape).flatMap((field) => {
+    const text = graph.metadata[`shiftwork.${field}`];
+    return text === undefined ? [] : [[field, JSON.parse(text)] as [string, unknown]];
+  });
+  return descriptionSchema.parse(Object.fromEntries(fields));
+}
+
+/** A model from rows of one shape to one logit for each class. It never changes. */
+export class Classifier {
+  constructor(
+    readonly model: Model,
+    readonly shape: Shape,
+    readonly classes: Classes,
+    readonly trainedOn: RowRecord = {},
+  ) {}
+
+  get classCount(): number {
+    return this.classes.names.length;
+  }
+
+  logits(inputs: Value, options?: ForwardOptions): Value {
+    return at(this.model.forward([inputs], options), 0);
+  }
+
+  withWeights(weights: Weights): Classifier {
+    return new Classifier(
+      this.model.withWeights(weights),
+      this.shape,
+      this.classes,
+      this.trainedOn,
+    );
+  }
+
+  /** Notes rows that it has learned from, so that later jobs can warn when they test on them. */
+  havingSeen(dataset: Dataset): Classifier {
+    return new Classifier(
+      this.model,
+      this.shape,
+      this.classes,
+      recordRows(this.trainedOn, dataset),
+    );
+  }
+
+  toOnnx(): Uint8Array {
+    const { names, named } = this.classes;
+    const described = this.model.withMetadata({
+      [FORMAT_KEY]: FORMAT,
+      'shiftwork.shape': JSON.stringify(this.shape),
+      'shiftwork.trainedOn': JSON.stringify(this.trainedOn),
+      ...(named && { 'shiftwork.classes': JSON.stringify(names) }),
+    });
+    return described.write();
+  }
+}

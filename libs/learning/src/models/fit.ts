@@ -1,0 +1,99 @@
+import {
+  type Classes,
+  classesOf,
+  type Dataset,
+  numberedClasses,
+  requireColumn,
+  resizeImages,
+  withClasses,
+} from '@shiftwork/data';
+import { formatShape, type Model, placeholder, sameShape, type Shape } from '@shiftwork/engine';
+import { at, explaining, InputError, productOf } from '@shiftwork/protocol';
+import type { Random } from '@shiftwork/random';
+import { type Architecture, buildModel } from '../architectures/architectures';
+import { Classifier, describeModel } from './classifier';
+import type { LoadedModel } from './load-model';
+
+type Warn = (message: string) => void;
+
+/** A user's model as a classifier of a job's data, which fills in what the file leaves open. */
+export function asClassifier(loaded: LoadedModel, datasets: Dataset[], warn: Warn) {
+  return explaining(loaded.name, () => {
+    const { model } = loaded;
+    const described = describeModel(model);
+    const shape = inputShapeOf(model, described.shape ?? at(datasets, 0).shape);
+    const count = countOutputs(model, shape);
+    const own = described.classes && { names: described.classes, named: true };
+    const classes = own ?? classesForOutputs(count, classesOf(datasets), warn);
+    return new Classifier(model, shape, classes, described.trainedOn);
+  });
+}
+
+/** An untrained classifier for a job's data, the first of which it will learn from. */
+export function newClassifier(architecture: Architecture, datasets: Dataset[], random: Random) {
+  const training = at(datasets, 0);
+  requireColumn(training, 'class');
+  const classes = classesOf(datasets);
+  if (classes.names.length < 2) {
+    throw new InputError(`${training.name} has only one class. A classifier needs two or more.`);
+  }
+  const model = buildModel(architecture, training.shape, classes.names.length, random);
+  return new Classifier(model, training.shape, classes);
+}
+
+/** A data set as a classifier takes it: at its size, and with labels that index its outputs. */
+export function fitData(dataset: Dataset, classifier: Classifier, warn: Warn): Dataset {
+  return withClasses(fitShape(dataset, classifier.shape, warn), classifier.classes);
+}
+
+function inputShapeOf({ graph }: Model, offered: Shape): Shape {
+  if (graph.inputs.length !== 1 || at(graph.inputs, 0).dtype !== 'float32') {
+    const found = graph.inputs.map(({ name, dtype }) => `${name} (${dtype})`).join(', ');
+    throw new InputError(`Its inputs are ${found}. Export it with one float32 input.`);
+  }
+  const declared = at(graph.inputs, 0).shape.slice(1);
+  if (declared.length === 0) {
+    return offered;
+  }
+  return declared.map((size, axis) => (typeof size === 'number' ? size : (offered[axis] ?? 1)));
+}
+
+function countOutputs(model: Model, shape: Shape): number {
+  const logits = at(model.forward([placeholder('input', [2, ...shape], 'float32')]), 0);
+  if (logits.rank !== 2 || logits.dimension(0) !== 2 || logits.dimension(1) < 2) {
+    const fault = `For 2 rows its first output has the shape ${formatShape(logits.shape)}`;
+    throw new InputError(`${fault}. A classifier gives [rows, classes], with two or more classes.`);
+  }
+  return logits.dimension(1);
+}
+
+function classesForOutputs(count: number, ofData: Classes, warn: Warn): Classes {
+  const found = ofData.names.length;
+  if (ofData.named && found !== count) {
+    const fault = `It has ${count} outputs, but the data names ${found} classes`;
+    throw new InputError(`${fault}. List the class of each output under the data's "classes".`);
+  }
+  if (found > 0 && found < count) {
+    warn(`The model has ${count} outputs, but the data's labels end at ${found - 1}.`);
+  }
+  return ofData.named ? ofData : numberedClasses(count);
+}
+
+function fitShape(dataset: Dataset, shape: Shape, warn: Warn): Dataset {
+  const isFlattened = shape.length === 1 && productOf(dataset.shape) === shape[0];
+  if (sameShape(dataset.shape, shape) || isFlattened) {
+    return { ...dataset, shape };
+  }
+  const [channels, height, width] = shape;
+  const areImages = dataset.shape.length === 3 && shape.length === 3;
+  const sizes = `has rows of ${dataset.shape.join('x')}, but the model takes ${shape.join('x')}`;
+  if (!areImages || !height || !width) {
+    throw new InputError(`${dataset.name} ${sizes}. Use a model that was made for such rows.`);
+  }
+  if (dataset.shape[0] !== channels) {
+    const cure = `Give images of ${channels} channels, or a model that takes ${dataset.shape[0]}`;
+    throw new InputError(`${dataset.name} ${sizes} (channels x height x width). ${cure}.`);
+  }
+  warn(`${dataset.name} ${sizes}, so its images are resized.`);
+  return resizeImages(dataset, height, width);
+}

@@ -1,0 +1,62 @@
+import { type DataInput, type Dataset, loadDataset } from '@shiftwork/data';
+import type { Surroundings } from '@shiftwork/kit';
+import {
+  type Architecture,
+  architectures,
+  asClassifier,
+  type Classifier,
+  fitData,
+  loadModel,
+  type ModelInput,
+  newClassifier,
+} from '@shiftwork/learning';
+import { at, mapValues } from '@shiftwork/protocol';
+
+type DataInputs = Record<string, DataInput | undefined>;
+
+type Datasets<Inputs extends DataInputs> = {
+  [Name in keyof Inputs]: undefined extends Inputs[Name] ? Dataset | undefined : Dataset;
+};
+
+/** Opens each data input that is given. The keys are their paths below `inputs`. */
+export async function loadDatasets<Inputs extends DataInputs>(job: Surroundings, inputs: Inputs) {
+  const datasets: Record<string, Dataset> = {};
+  for (const [path, input] of Object.entries(inputs)) {
+    if (input) {
+      datasets[path] = await loadDataset(job, input, `inputs.${path}`);
+    }
+  }
+  return datasets as Datasets<Inputs>;
+}
+
+interface ModelSource {
+  model?: ModelInput;
+  architecture?: Architecture;
+}
+
+/** The job's model, or a new one, as a classifier of the given data. */
+export async function loadClassifier(
+  job: Surroundings,
+  { model, architecture }: ModelSource,
+  datasets: Record<string, Dataset | undefined>,
+): Promise<Classifier> {
+  const given = Object.values(datasets).filter((dataset) => dataset !== undefined);
+  if (model) {
+    return asClassifier(await loadModel(job.files, model, 'inputs.model'), given, job.warn);
+  }
+  const fallback = at(given, 0).shape.length === 3 ? 'shallow-cnn' : 'mlp';
+  const chosen = architecture ?? architectures.schema.parse(fallback);
+  return newClassifier(chosen, given, job.random('weights'));
+}
+
+/** A job's classifier, and its data as that classifier takes it. */
+export async function loadClassification<Inputs extends DataInputs>(
+  job: Surroundings,
+  source: ModelSource,
+  inputs: Inputs,
+): Promise<{ classifier: Classifier; datasets: Datasets<Inputs> }> {
+  const loaded: Record<string, Dataset | undefined> = await loadDatasets(job, inputs);
+  const classifier = await loadClassifier(job, source, loaded);
+  const fitted = mapValues(loaded, (dataset) => dataset && fitData(dataset, classifier, job.warn));
+  return { classifier, datasets: fitted as Datasets<Inputs> };
+}

@@ -1,0 +1,36 @@
+import { chartOutput, type OutputDraft, tableOutput } from '@shiftwork/kit';
+import type { Classifier, Prediction, Tally } from '@shiftwork/learning';
+import { groupBy } from '@shiftwork/protocol';
+
+export function classTable(predictions: Prediction[], { classes }: Classifier): OutputDraft {
+  const byLabel = groupBy(predictions, ({ truth }) => truth?.label);
+  const byPrediction = groupBy(predictions, ({ predicted }) => predicted);
+  const rows = classes.names.map((name, label) => {
+    const members = byLabel.get(label) ?? [];
+    const correct = members.filter(({ predicted }) => predicted === label).length;
+    const recall = share(correct, members.length);
+    const precision = share(correct, byPrediction.get(label)?.length ?? 0);
+    return { class: name, rows: members.length, recall, precision };
+  });
+  return tableOutput(rows);
+}
+
+export function reliabilityChart({ bins }: Tally): OutputDraft {
+  const points = bins
+    .filter(({ rows }) => rows > 0)
+    .map(({ rows, correct, confidence }) => ({
+      confidence: confidence / rows,
+      accuracy: correct / rows,
+      rows,
+    }));
+  return chartOutput(points, {
+    title: 'Reliability',
+    mark: 'line',
+    x: 'confidence',
+    y: 'accuracy',
+  });
+}
+
+function share(part: number, whole: number): number | null {
+  return whole === 0 ? null : part / whole;
+}

@@ -1,0 +1,90 @@
+import { dataInput, partitions } from '@shiftwork/data';
+import { modelInput } from '@shiftwork/learning';
+import {
+  choiceList,
+  count,
+  defineKind,
+  type FieldError,
+  labelOf,
+  nonNegativeNumber,
+} from '@shiftwork/protocol';
+import { z } from 'zod';
+import { adapters } from '../../adaptation/adapters';
+import { batchSize, shuffle } from '../../common/options';
+import { cohortSchema } from '../cohort';
+import { checkShift, shiftSchema } from '../shifts';
+import { VARIANTS } from './modules';
+
+const inputs = z.strictObject({
+  model: modelInput.describe('The global classifier.'),
+  sources: dataInput.optional().describe('Labelled rows that the model was not trained on.'),
+  targets: dataInput.optional().describe('Labelled rows of other clients, to test the rates on.'),
+  data: dataInput.optional().describe('One data set, which params.shift divides into both.'),
+});
+
+const params = z.strictObject({
+  partition: partitions.defaultingTo({ name: 'auto' }).describe('How rows become clients.'),
+  shift: shiftSchema,
+  variant: z.enum(VARIANTS).default('full').describe('Which tensors get a rate.'),
+  rounds: count.default(200).describe('Rounds of refining and averaging the rates.'),
+  cohort: cohortSchema.default(60),
+  localEpochs: count.default(1).describe("A client's passes over its rows in a round."),
+  batchSize: batchSize(20),
+  lr: nonNegativeNumber.default(0.1).describe('The learning rate of the rates.'),
+  shuffle,
+  baselines: choiceList(adapters.schema)
+    .prefault(['source', { name: 'bn-adapt', priorStrength: 16 }, 'tent', 'em'])
+    .describe('Methods to compare with. The unadapted model, "source", is always among them.'),
+});
+
+export const atpKind = defineKind({
+  name: 'federated.atp',
+  description:
+    'Learn how far each tensor should adapt to a new client, and test that on such clients.',
+  execution: 'compute',
+  inputs,
+  params,
+  outputs: {
+    rates: { type: 'json', description: 'The rates, for federated.personalize.' },
+    comparison: { type: 'table', description: "Each method's scores over all target clients." },
+    clients: { type: 'table', description: "Each method's accuracy on each target client." },
+    'rates-by-layer': { type: 'chart', description: 'The rates, by layer and type of tensor.' },
+    'rates-by-type': { type: 'table', description: 'The rates of each type of tensor.' },
+  },
+  budget: 'rounds',
+  check: (spec) => [...checkInputs(spec), ...checkShift(spec.params), ...checkLabels(spec.params)],
+});
+
+export type AtpKind = typeof atpKind;
+
+function checkInputs(spec: { inputs: z.output<typeof inputs>; params: z.output<typeof params> }) {
+  const { data, sources, targets } = spec.inputs;
+  const fault = (path: string, message: string): FieldError[] => [{ path, message }];
+  if (data && (sources ?? targets)) {
+    return fault(
+      'inputs.data',
+      'cannot be combined with sources or targets. Give one or the other.',
+    );
+  }
+  if (data && !spec.params.shift) {
+    return fault('params.shift', 'is required to divide inputs.data into sources and targets');
+  }
+  if (!data && !sources) {
+    return fault('inputs.sources', 'is required, unless inputs.data and params.shift are given');
+  }
+  if (!data && spec.params.shift) {
+    return fault('params.shift', 'divides inputs.data, which is not given. Remove it.');
+  }
+  return [];
+}
+
+function checkLabels({ baselines }: z.output<typeof params>): FieldError[] {
+  return baselines.flatMap((baseline, index) => {
+    const label = labelOf(baseline);
+    const isTaken = ['atp-batch', 'atp-online', 'train', 'source'].includes(label);
+    const message = `"${label}" names another result. Choose another label.`;
+    return isTaken && label !== baseline.name
+      ? [{ path: `params.baselines.${index}.as`, message }]
+      : [];
+  });
+}

@@ -1,0 +1,184 @@
+import {
+  type Client,
+  type Clients,
+  corrupt,
+  type CorruptionName,
+  type Dataset,
+  groupsOf,
+  HELD_OUT_CORRUPTIONS,
+  mapClients,
+  partition,
+  partitions,
+  rowsOf,
+  sliceClients,
+  STANDARD_CORRUPTIONS,
+  stepOptions,
+  strengthSchema,
+  subset,
+} from '@shiftwork/data';
+import {
+  type Chosen,
+  count,
+  family,
+  type FieldError,
+  InputError,
+  looseText,
+  methodDefiner,
+  numeric,
+  suggest,
+} from '@shiftwork/protocol';
+import type { Random } from '@shiftwork/random';
+import { z } from 'zod';
+
+export interface ShiftedClient extends Client {
+  /** Such as "fog 3". */
+  corruption?: string;
+}
+
+interface Population {
+  sources: Clients<ShiftedClient>;
+  targets: Clients<ShiftedClient>;
+}
+
+/** One data set as a benchmark. No row is in two of its parts. */
+export interface Federation extends Population {
+  /** The source clients' rows for training the global model. `sources` has their other rows. */
+  training: Clients<ShiftedClient>;
+}
+
+const defineShift = methodDefiner<{ dataset: Dataset; random: Random }, Population>();
+
+const holdout = numeric(z.number().gt(0).lt(1))
+  .default(0.2)
+  .describe("The share of each source client's rows that the global model is not trained on.");
+
+const sizes = {
+  sources: count.default(240).describe('How many clients have labels.'),
+  targets: count.default(60).describe('How many further clients are kept for testing.'),
+  holdout,
+};
+
+const hybrid = defineShift({
+  name: 'hybrid',
+  description: 'Feature shift and label shift at once.',
+  options: { ...sizes, ...stepOptions, strength: strengthSchema },
+  create({ majorClasses, ratio, strength, ...size }, { dataset, random }) {
+    const population = divide(dataset, size, { name: 'step', majorClasses, ratio }, random);
+    return corruptPopulation(population, strength, random);
+  },
+});
+
+const feature = defineShift({
+  name: 'feature',
+  description: 'Each client has one corruption. Targets draw theirs from four that no source has.',
+  options: { ...sizes, strength: strengthSchema },
+  create: (options, { dataset, random }) =>
+    corruptPopulation(divide(dataset, options, { name: 'iid' }, random), options.strength, random),
+});
+
+const label = defineShift({
+  name: 'label',
+  description: 'Each client has much of a few classes, and a little of every other.',
+  options: { ...sizes, ...stepOptions },
+  create: ({ majorClasses, ratio, ...size }, { dataset, random }) =>
+    divide(dataset, size, { name: 'step', majorClasses, ratio }, random),
+});
+
+const domain = defineShift({
+  name: 'domain',
+  description: 'One domain is left out for the targets, and the others give the sources.',
+  options: {
+    target: looseText().describe('The domain to leave out.'),
+    partition: partitions.defaultingTo({ name: 'auto' }).describe('How each domain is divided.'),
+    holdout,
+  },
+  create(options, { dataset, random }) {
+    const domains = groupsOf(dataset, 'domain');
+    requireTarget(
+      dataset,
+      domains.map(({ name }) => name),
+      options.target,
+    );
+    const clientsOf = (isTarget: boolean) => {
+      const chosen = domains.filter(({ name }) => (name === options.target) === isTarget);
+      const part = subset(
+        dataset,
+        chosen.flatMap(({ rows }) => rows),
+      );
+      return partition(part, { ...options.partition, withinDomains: true }, random);
+    };
+    return { sources: clientsOf(false), targets: clientsOf(true) };
+  },
+});
+
+export const shifts = family([hybrid, feature, label, domain]);
+
+export type Shift = Chosen<typeof shifts>;
+
+export const shiftSchema = shifts.schema
+  .optional()
+  .describe(
+    'Makes a benchmark of inputs.data. Jobs with the same recipe and seed get the same one.',
+  );
+
+export function checkShift(params: { shift?: Shift; partition: { name: string } }): FieldError[] {
+  const message = 'cannot be combined with params.shift, which divides the data itself. Remove it.';
+  const isDoubled = params.shift && params.partition.name !== 'auto';
+  return isDoubled ? [{ path: 'params.partition', message }] : [];
+}
+
+export function federate(dataset: Dataset, shift: Shift, random: Random): Federation {
+  const { sources, targets } = shifts.create(shift, { dataset, random });
+  const partOf = (side: 'training' | 'heldOut') =>
+    mapClients(sources, (client) => {
+      const parts = holdOut(client, shift.holdout, random.fork('holdout', client.name));
+      return { ...client, data: subset(client.data, parts[side]) };
+    });
+  return { training: partOf('training'), sources: partOf('heldOut'), targets };
+}
+
+function holdOut({ name, data }: Client, share: number, random: Random) {
+  if (data.length < 2) {
+    throw new InputError(`Client ${name} has too few rows to hold any out. Ask for fewer clients.`);
+  }
+  const rows = random.shuffle(rowsOf(data));
+  const size = Math.min(Math.max(Math.round(share * rows.length), 1), rows.length - 1);
+  return { heldOut: rows.slice(0, size), training: rows.slice(size) };
+}
+
+function divide(
+  dataset: Dataset,
+  { sources, targets }: { sources: number; targets: number },
+  recipe: Record<string, unknown>,
+  random: Random,
+): Population {
+  const chosen = partitions.schema.parse({ ...recipe, clients: sources + targets });
+  const clients = partition(dataset, chosen, random.fork('partition'));
+  return {
+    sources: sliceClients(clients, 0, sources),
+    targets: sliceClients(clients, sources, sources + targets),
+  };
+}
+
+function corruptPopulation(population: Population, strength: number, random: Random): Population {
+  const corruptEach = (clients: Clients, offered: CorruptionName[]) =>
+    mapClients(clients, (client) => {
+      const draws = random.fork('corruption', client.name);
+      const corruption = { name: draws.pick(offered), severity: 1 + draws.integer(5), strength };
+      const data = corrupt(client.data, corruption, draws);
+      return { ...client, data, corruption: `${corruption.name} ${corruption.severity}` };
+    });
+  return {
+    sources: corruptEach(population.sources, STANDARD_CORRUPTIONS),
+    targets: corruptEach(population.targets, HELD_OUT_CORRUPTIONS),
+  };
+}
+
+function requireTarget(dataset: Dataset, domains: string[], target: string): void {
+  if (!domains.includes(target)) {
+    throw new InputError(`${dataset.name} has no domain "${target}". ${suggest(target, domains)}`);
+  }
+  if (domains.length === 1) {
+    throw new InputError(`${dataset.name} has no domain but "${target}". Add one for the sources.`);
+  }
+}
