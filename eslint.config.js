@@ -32,6 +32,7 @@ export default defineConfig(
     languageOptions: { parserOptions: { projectService: true } },
     plugins: { '@nx': nx },
     rules: {
+      '@typescript-eslint/no-unused-vars': ['error', { varsIgnorePattern: '^_' }],
       '@nx/enforce-module-boundaries': [
         'error',
         { depConstraints, checkDynamicDependenciesExceptions: ['@shiftwork/.*'] },

@@ -69,3 +69,15 @@ export async function explaining<Result>(
     throw error instanceof InputError ? new InputError(`${subject}: ${error.message}`) : error;
   }
 }
+
+/** Gives nothing where a file operation finds no such file. */
+export async function unlessMissing<Result>(work: Promise<Result>): Promise<Result | undefined> {
+  try {
+    return await work;
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') {
+      return undefined;
+    }
+    throw error;
+  }
+}

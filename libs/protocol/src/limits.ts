@@ -13,6 +13,7 @@ export const LIMITS = {
   reportBytes: 32 * MIB,
   metricKeyLength: 250,
   logLineLength: 16 * KIB,
+  logLines: 200_000,
   warnings: 50,
   waitSeconds: 600,
 } as const;

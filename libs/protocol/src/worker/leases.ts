@@ -24,6 +24,8 @@ export interface WorkerMessage {
 export const heartbeatSchema = z.object({
   protocol: z.number().int(),
   machine: machineSchema,
+  /** False while it shuts down. */
+  accepting: z.boolean(),
   leases: z.array(z.uuid()),
 });
 export type Heartbeat = z.output<typeof heartbeatSchema>;
@@ -35,7 +37,7 @@ export interface StopOrder {
 }
 
 export interface HeartbeatReply {
-  leaseSeconds: number;
+  nextInSeconds: number;
   stop: StopOrder[];
 }
 
@@ -52,7 +54,8 @@ export interface Assignment {
   /** The files of the spec's inputs, by pinned source. */
   files: Record<string, Content>;
   checkpoint: StoredBlob | null;
-  savedTasks: SavedTask[];
+  /** The results that earlier attempts saved. */
+  finishedTasks: SavedTask[];
 }
 
 export const reportSchema = z.object({
@@ -79,8 +82,18 @@ export const outcomeSchema = z.discriminatedUnion('status', [
 /** How a lease ended. It is sent once the lease's processes are gone, and frees the slot. */
 export type Outcome = z.output<typeof outcomeSchema>;
 
+/** Artifacts are kept. A job's scratch area holds its checkpoints and its tasks' large values. */
+export const areaSchema = z.enum(['artifacts', 'scratch']);
+export type Area = z.output<typeof areaSchema>;
+
+export const transferRequestSchema = blobSchema.extend({
+  area: areaSchema,
+  direction: z.enum(['upload', 'download']),
+});
+export type TransferRequest = z.output<typeof transferRequestSchema>;
+
 /** Where to move a blob's bytes. Without a URL they pass through the api. */
 export interface Transfer {
-  stored: boolean;
+  isStored: boolean;
   url: string | null;
 }

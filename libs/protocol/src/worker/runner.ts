@@ -1,10 +1,13 @@
 import type { Content, StoredBlob } from '../api/artifact';
 import type { Progress } from '../api/job';
-import type { Assignment, Outcome } from './leases';
-import type { Dispatch, FanOutNews, TaskOrder, TaskUpdate } from './tasks';
+import type { Area, Assignment, Outcome } from './leases';
+import type { Dispatch, FanOutNews, SavedTask, TaskOrder, TaskReply } from './tasks';
 
 /** An assignment without its credentials, and with the places on this machine that it may use. */
-export interface RunnerAssignment extends Omit<Assignment, 'lease' | 'token'> {
+export interface RunnerAssignment extends Omit<
+  Assignment,
+  'lease' | 'token' | 'role' | 'execution'
+> {
   worker: string;
   /** Removed when the lease ends. */
   scratchFolder: string;
@@ -15,11 +18,9 @@ export interface RunnerAssignment extends Omit<Assignment, 'lease' | 'token'> {
 
 /** What a supervisor may ask of its runner. */
 export interface RunnerCalls {
-  /** Answers once the runner has loaded its code. */
-  ready(): void;
   runAttempt(assignment: RunnerAssignment): Promise<Outcome>;
   joinAttempt(assignment: RunnerAssignment): void;
-  runTask(order: TaskOrder): Promise<TaskUpdate>;
+  runTask(order: TaskOrder): Promise<TaskReply>;
   receiveNews(news: FanOutNews): void;
   /** Asks it to write its next checkpoint and stop there. */
   stopAtCheckpoint(): void;
@@ -27,18 +28,20 @@ export interface RunnerCalls {
 
 /** What a runner may ask of its supervisor, which alone can reach the server and the store. */
 export interface SupervisorCalls {
-  /** The local path of a file or folder. */
+  /** The local path of an input's file or folder. */
   fetchContent(content: Content): Promise<string>;
-  fetchBlob(blob: StoredBlob): Promise<string>;
-  /** Moves a local file into the store. */
-  storeFile(path: string): Promise<StoredBlob>;
+  /** The path of a fresh copy of a scratch blob, or nothing if the blob is gone. */
+  fetchScratch(blob: StoredBlob): Promise<string | undefined>;
+  discardScratch(blob: StoredBlob): Promise<void>;
+  storeFile(area: Area, path: string): Promise<StoredBlob>;
   recordMetrics(step: number, values: Record<string, number>): void;
   recordProgress(progress: Progress): void;
   recordTasks(countsByWorker: Record<string, number>): void;
   log(text: string): void;
   warn(message: string): void;
   saveCheckpoint(blob: StoredBlob): Promise<void>;
-  saveTask(update: TaskUpdate): Promise<void>;
-  wantHelpers(count: number): void;
+  saveTask(saved: SavedTask): Promise<void>;
+  findSavedTask(key: string): Promise<SavedTask | undefined>;
+  wantHelpers(count: number): Promise<void>;
   dispatch(dispatch: Dispatch): Promise<void>;
 }

@@ -1,0 +1,68 @@
+import { createReadStream } from 'node:fs';
+import { pipeline } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
+import { createGunzip } from 'node:zlib';
+import { type ArchiveEntry, readTar } from '@shiftwork/files';
+import yauzl from 'yauzl';
+
+export const ARCHIVE_EXTENSION = /\.(zip|tar|tar\.gz|tgz)$/i;
+
+const TAR_MAGIC_OFFSET = 257;
+const UNIX_TYPE_BITS = 0o170000;
+const UNIX_LINK = 0o120000;
+
+function readHead(path: string): Promise<Buffer> {
+  return buffer(createReadStream(path, { end: TAR_MAGIC_OFFSET + 4 }));
+}
+
+function isZip(head: Buffer): boolean {
+  return head.subarray(0, 2).toString('latin1') === 'PK';
+}
+
+function isGzip(head: Buffer): boolean {
+  return head[0] === 0x1f && head[1] === 0x8b;
+}
+
+/** For an upload that has no file name. An NPZ is a zip too, but stands for one file. */
+export async function looksLikeArchive(path: string): Promise<boolean> {
+  const head = await readHead(path);
+  if (isZip(head)) {
+    return !head.toString('latin1').includes('.npy');
+  }
+  return head.subarray(TAR_MAGIC_OFFSET).toString('latin1') === 'ustar';
+}
+
+/** Goes by the content, since browsers unpack a gzip without renaming it. */
+export async function* readArchive(path: string): AsyncIterable<ArchiveEntry> {
+  const head = await readHead(path);
+  if (isZip(head)) {
+    yield* readZip(path);
+  } else if (isGzip(head)) {
+    yield* readTar(pipeline(createReadStream(path), createGunzip(), () => {}));
+  } else {
+    yield* readTar(createReadStream(path));
+  }
+}
+
+async function* readZip(path: string): AsyncIterable<ArchiveEntry> {
+  const zip = await yauzl.openPromise(path, { decodeStrings: false });
+  for await (const entry of zip.eachEntry()) {
+    const name = nameOf(entry);
+    const isLink = ((entry.externalFileAttributes >>> 16) & UNIX_TYPE_BITS) === UNIX_LINK;
+    if (name.endsWith('/') || isLink) {
+      yield { path: name, type: isLink ? 'other' : 'folder', bytes: [] };
+    } else {
+      yield { path: name, type: 'file', bytes: await zip.openReadStreamPromise(entry) };
+    }
+  }
+}
+
+/** macOS and Info-ZIP write UTF-8 without saying so. Windows may write backslashes. */
+function nameOf(entry: yauzl.Entry): string {
+  const { generalPurposeBitFlag: flags, fileNameRaw: raw, extraFields } = entry;
+  try {
+    return new TextDecoder('utf-8', { fatal: true }).decode(raw).replaceAll('\\', '/');
+  } catch {
+    return yauzl.getFileNameLowLevel(flags, raw, extraFields, false);
+  }
+}

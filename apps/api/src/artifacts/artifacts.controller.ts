@@ -1,0 +1,52 @@
+import { Controller, Get, Param, Post, Query, Req, Res } from '@nestjs/common';
+import { ApiBody, ApiConsumes, ApiTags } from '@nestjs/swagger';
+import {
+  type Artifact,
+  artifactSchema,
+  type DownloadQuery,
+  downloadQuerySchema,
+  type UploadQuery,
+  uploadQuerySchema,
+} from '@shiftwork/protocol';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import { Needs } from '../access/needs';
+import { Caller, type Principal } from '../access/principal';
+import { ReadsBody } from '../http/bodies';
+import { Documented } from '../http/openapi';
+import { Downloads } from './downloads';
+import { Uploads } from './uploads';
+
+@ApiTags('Artifacts')
+@Controller('v1/artifacts')
+export class ArtifactsController {
+  constructor(
+    private readonly uploads: Uploads,
+    private readonly downloads: Downloads,
+  ) {}
+
+  @Post()
+  @Needs('write')
+  @ReadsBody('stream')
+  @Documented('Stores the body: a file, or a zip or tar of a folder.', artifactSchema, 201)
+  @ApiConsumes('application/octet-stream')
+  @ApiBody({ required: false, schema: { type: 'string', format: 'binary' } })
+  upload(
+    @Caller() caller: Principal,
+    @Query({ schema: uploadQuerySchema }) query: UploadQuery,
+    @Req() request: FastifyRequest,
+  ): Promise<Artifact> {
+    return this.uploads.receive(caller, query, request.raw);
+  }
+
+  @Get(':ref')
+  @Needs('read')
+  @Documented('Downloads artifact:NAME[@VERSION] or sha256:HASH. HEAD gives its size and hash.')
+  download(
+    @Caller() caller: Principal,
+    @Param('ref') reference: string,
+    @Query({ schema: downloadQuerySchema }) query: DownloadQuery,
+    @Res() reply: FastifyReply,
+  ): Promise<void> {
+    return this.downloads.sendReferenced(caller, reference, query, reply);
+  }
+}

@@ -1,0 +1,21 @@
+import { Column, CreateDateColumn, Entity, PrimaryColumn, PrimaryGeneratedColumn } from 'typeorm';
+
+export type Role = 'admin' | 'member' | 'viewer' | 'worker';
+
+@Entity('projects')
+export class ProjectRow {
+  @PrimaryColumn('text') name!: string;
+  @CreateDateColumn({ type: 'timestamptz' }) createdAt!: Date;
+}
+
+@Entity('tokens')
+export class TokenRow {
+  @PrimaryGeneratedColumn('uuid') id!: string;
+  @Column('text') hash!: string;
+  @Column('text') owner!: string;
+  @Column('text') role!: Role;
+  /** Null for a token that is good in every project. */
+  @Column('text', { nullable: true }) project!: string | null;
+  @Column('boolean', { default: false }) isFromSettings!: boolean;
+  @CreateDateColumn({ type: 'timestamptz' }) createdAt!: Date;
+}

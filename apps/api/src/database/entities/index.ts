@@ -1,0 +1,27 @@
+import { ProjectRow, TokenRow } from './access';
+import { ArtifactRow, JobInputRow } from './artifacts';
+import { AttemptRow, EventRow, JobRow } from './jobs';
+import { SavedTaskRow, TaskRow } from './tasks';
+import { LeaseRow, OutboxRow, WorkerRow } from './workers';
+
+export * from './access';
+export * from './artifacts';
+export * from './jobs';
+export * from './tasks';
+export * from './workers';
+
+/** Metrics and logs have none: they move in batches, through plain SQL. */
+export const entities = [
+  ProjectRow,
+  TokenRow,
+  JobRow,
+  AttemptRow,
+  EventRow,
+  WorkerRow,
+  LeaseRow,
+  OutboxRow,
+  TaskRow,
+  SavedTaskRow,
+  ArtifactRow,
+  JobInputRow,
+];

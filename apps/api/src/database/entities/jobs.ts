@@ -1,0 +1,96 @@
+import type {
+  Attempt,
+  JobError,
+  JobStatus,
+  Kind,
+  Output,
+  Progress,
+  Spec,
+  StatusChange,
+  StoredBlob,
+  Summary,
+} from '@shiftwork/protocol';
+import { Column, Entity, Generated, PrimaryColumn } from 'typeorm';
+
+export interface Checkpoint extends StoredBlob {
+  attempt: number;
+  /** Of the last metric point that its state had produced. */
+  sequence: number;
+}
+
+@Entity('jobs')
+export class JobRow {
+  @PrimaryColumn('uuid') id!: string;
+  /** Orders jobs by their creation. */
+  @Column('bigint') @Generated('increment') number!: number;
+  @Column('text') kind!: string;
+  @Column('text') execution!: Kind['execution'];
+  @Column('text', { nullable: true }) name!: string | null;
+  @Column('text') project!: string;
+  @Column('text') owner!: string;
+  @Column('text', { array: true }) tags!: string[];
+  @Column('json') spec!: Spec;
+
+  @Column('text') status!: JobStatus;
+  @Column('text', { nullable: true }) waitingFor!: string | null;
+  @Column('json', { nullable: true }) progress!: Progress | null;
+  @Column('json') summary!: Summary;
+  @Column('json') outputs!: Record<string, Output>;
+  @Column('json') warnings!: string[];
+  @Column('json', { nullable: true }) error!: JobError | null;
+
+  @Column('uuid', { nullable: true }) parentId!: string | null;
+  @Column('text', { nullable: true }) childKey!: string | null;
+  /** A child marks its own changes, so that it never has to lock its parent. */
+  @Column('boolean') isSeenByParent!: boolean;
+  /** It was final from the start, since its inputs never came to be. */
+  @Column('boolean') isSkipped!: boolean;
+
+  @Column('text', { nullable: true }) idempotencyKey!: string | null;
+  @Column('text', { nullable: true }) requestHash!: string | null;
+
+  @Column('integer') attemptCount!: number;
+  @Column('integer') retriesUsed!: number;
+  @Column('timestamptz', { nullable: true }) notBefore!: Date | null;
+  @Column('json', { nullable: true }) checkpoint!: Checkpoint | null;
+
+  @Column('timestamptz') createdAt!: Date;
+  @Column('timestamptz', { nullable: true }) startedAt!: Date | null;
+  @Column('timestamptz', { nullable: true }) finishedAt!: Date | null;
+}
+
+@Entity('attempts')
+export class AttemptRow {
+  @PrimaryColumn('uuid') jobId!: string;
+  @PrimaryColumn('integer') number!: number;
+  @Column('text') status!: Attempt['status'];
+  @Column('text') worker!: string;
+  @Column('text') device!: string;
+  @Column('text') codeVersion!: string;
+  @Column('json', { nullable: true }) error!: JobError | null;
+  @Column('json') tasks!: Record<string, number>;
+  /** A later attempt has done again what this one reported after this sequence number. */
+  @Column('integer', { nullable: true }) supersededAfter!: number | null;
+  @Column('timestamptz') startedAt!: Date;
+  @Column('timestamptz', { nullable: true }) finishedAt!: Date | null;
+}
+
+/** A run of one attempt's sequence numbers, both ends included. */
+export interface Span {
+  attempt: number;
+  first: number;
+  last: number;
+}
+
+/** Metrics and logs are not stored twice: their events point to them. */
+export type EventBody =
+  | { type: 'status'; data: StatusChange }
+  | { type: 'warning'; data: { message: string } }
+  | { type: 'metrics' | 'logs'; span: Span };
+
+@Entity('events')
+export class EventRow {
+  @PrimaryColumn('uuid') jobId!: string;
+  @PrimaryColumn('bigint') @Generated('increment') id!: number;
+  @Column('json') body!: EventBody;
+}

@@ -1,0 +1,40 @@
+import type { Booking, LeaseRole, Machine, WorkerMessage } from '@shiftwork/protocol';
+import { Column, Entity, PrimaryColumn, PrimaryGeneratedColumn } from 'typeorm';
+
+const DATABASE_TIME = { default: () => 'now()' };
+
+/** One run of a supervisor process. */
+@Entity('workers')
+export class WorkerRow {
+  @PrimaryColumn('uuid') id!: string;
+  @Column('json') machine!: Machine;
+  @Column('boolean') isAccepting!: boolean;
+  @Column('timestamptz') lastSeenAt!: Date;
+}
+
+/** A `yielding` lease ends at its next checkpoint, and a `stopping` one at once. */
+export type LeaseState = 'offered' | 'held' | 'yielding' | 'stopping';
+
+/** It exists for as long as its booking is taken. */
+@Entity('leases')
+export class LeaseRow {
+  @PrimaryColumn('uuid') id!: string;
+  @Column('uuid') jobId!: string;
+  @Column('text') role!: LeaseRole;
+  @Column('uuid') workerId!: string;
+  @Column('json') booking!: Booking;
+  @Column('text') state!: LeaseState;
+  @Column('text', { nullable: true }) tokenHash!: string | null;
+  @Column('integer', { default: 0 }) helpersWanted!: number;
+  @Column('timestamptz', DATABASE_TIME) promptedAt!: Date;
+  @Column('timestamptz', DATABASE_TIME) renewedAt!: Date;
+  @Column('timestamptz', { nullable: true }) claimedAt!: Date | null;
+}
+
+/** A message that has been committed, but not yet put on its queue. */
+@Entity('outbox')
+export class OutboxRow {
+  @PrimaryGeneratedColumn({ type: 'bigint' }) id!: number;
+  @Column('uuid') workerId!: string;
+  @Column('json') message!: WorkerMessage;
+}

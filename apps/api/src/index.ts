@@ -1,0 +1,2 @@
+export * from './start';
+export type { ApiSettings } from './platform/settings';

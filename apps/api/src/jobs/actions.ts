@@ -1,0 +1,82 @@
+import { ConflictException, ForbiddenException, Injectable } from '@nestjs/common';
+import { isFinal, type Job, resolveSpec, setPath } from '@shiftwork/protocol';
+import { DataSource, type EntityManager } from 'typeorm';
+import type { Principal } from '../access/principal';
+import { type JobRow, SavedTaskRow } from '../database/entities';
+import { abort, isRetryable, pause, reopen, resume, retry } from '../lifecycle/commands';
+import { lockJob } from '../lifecycle/jobs';
+import { ApiSettings } from '../platform/settings';
+import { presentJob } from './present';
+import { JobQueries } from './queries';
+
+type Action = (transaction: EntityManager, job: JobRow) => Promise<void>;
+
+@Injectable()
+export class JobActions {
+  constructor(
+    private readonly database: DataSource,
+    private readonly queries: JobQueries,
+    private readonly settings: ApiSettings,
+  ) {}
+
+  cancel(caller: Principal, id: string): Promise<Job> {
+    const error = { code: 'cancelled', message: `Cancelled by ${caller.owner}.` } as const;
+    return this.apply(caller, id, (transaction, job) =>
+      abort(transaction, job, 'cancelled', error),
+    );
+  }
+
+  pause(caller: Principal, id: string): Promise<Job> {
+    return this.apply(caller, id, (transaction, job) => {
+      requireState(job, !isFinal(job.status), 'Only a queued or running job can be paused.');
+      return pause(transaction, job);
+    });
+  }
+
+  resume(caller: Principal, id: string): Promise<Job> {
+    return this.apply(caller, id, (transaction, job) => {
+      requireState(job, !isFinal(job.status), 'Only a paused job can be resumed.');
+      return resume(transaction, job);
+    });
+  }
+
+  retry(caller: Principal, id: string): Promise<Job> {
+    return this.apply(caller, id, (transaction, job) => {
+      requireState(job, isRetryable(job), 'Only a failed or cancelled job can be retried.');
+      requireState(job, !job.isSkipped, `It was skipped, so retry its parent, ${job.parentId}.`);
+      return retry(transaction, job);
+    });
+  }
+
+  extend(caller: Principal, id: string, by: number): Promise<Job> {
+    const { catalog } = this.settings;
+    return this.apply(caller, id, async (transaction, job) => {
+      const { budget } = catalog.require(job.kind);
+      if (budget === undefined) {
+        throw new ConflictException(`A job of the kind "${job.kind}" has nothing to extend.`);
+      }
+      requireState(job, job.status === 'succeeded', 'Only a job that succeeded can be extended.');
+      const raised = setPath(job.spec, `params.${budget}`, Number(job.spec.params[budget]) + by);
+      await transaction.delete(SavedTaskRow, { jobId: id });
+      await reopen(transaction, job, { spec: resolveSpec(raised, catalog) });
+    });
+  }
+
+  private async apply(caller: Principal, id: string, action: Action): Promise<Job> {
+    const { owner } = await this.queries.require(caller, id);
+    if (caller.role !== 'admin' && caller.owner !== owner) {
+      throw new ForbiddenException(`Only its owner, ${owner}, or an admin can change this job.`);
+    }
+    return this.database.transaction(async (transaction) => {
+      const job = await lockJob(transaction, id);
+      await action(transaction, job);
+      return presentJob(transaction, job);
+    });
+  }
+}
+
+function requireState(job: JobRow, isAllowed: boolean, rule: string): void {
+  if (!isAllowed) {
+    throw new ConflictException(`The job's status is "${job.status}". ${rule}`);
+  }
+}

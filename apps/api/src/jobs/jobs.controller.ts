@@ -1,0 +1,117 @@
+import { Body, Controller, Get, Headers, Param, Post, Query, Res } from '@nestjs/common';
+import { ApiBody, ApiConsumes, ApiHeader, ApiTags } from '@nestjs/swagger';
+import {
+  type Extension,
+  extensionSchema,
+  type Job,
+  type JobFilter,
+  jobFilterSchema,
+  type JobQuery,
+  jobQuerySchema,
+  jobSchema,
+  type Page,
+  pageSchema,
+  type SubmitQuery,
+  submitQuerySchema,
+} from '@shiftwork/protocol';
+import type { FastifyReply } from 'fastify';
+import { Needs } from '../access/needs';
+import { Caller, type Principal } from '../access/principal';
+import { Documented } from '../http/openapi';
+import { JobActions } from './actions';
+import { JobQueries } from './queries';
+import { Submissions } from './submissions';
+
+@ApiTags('Jobs')
+@Controller('v1/jobs')
+export class JobsController {
+  constructor(
+    private readonly submissions: Submissions,
+    private readonly queries: JobQueries,
+    private readonly actions: JobActions,
+  ) {}
+
+  @Post()
+  @Needs('write')
+  @Documented("Submits a spec. GET /v1/kinds gives each kind's schema.", jobSchema, 201)
+  @ApiConsumes('application/json', 'application/yaml')
+  @ApiBody({ schema: { $ref: '#/components/schemas/Spec' } })
+  @ApiHeader({
+    name: 'idempotency-key',
+    required: false,
+    description: 'A repeat gives the same job.',
+  })
+  submit(
+    @Caller() caller: Principal,
+    @Body() spec: unknown,
+    @Query({ schema: submitQuerySchema }) { dryRun }: SubmitQuery,
+    @Headers('idempotency-key') idempotencyKey: string | undefined,
+    @Res({ passthrough: true }) reply: FastifyReply,
+  ): Promise<Job> {
+    if (dryRun) {
+      reply.status(200);
+      return this.submissions.preview(caller, spec);
+    }
+    return this.submissions.submit(caller, spec, idempotencyKey);
+  }
+
+  @Get()
+  @Needs('read')
+  @Documented('Lists jobs, newest first.', pageSchema(jobSchema))
+  list(
+    @Caller() caller: Principal,
+    @Query({ schema: jobFilterSchema }) filter: JobFilter,
+  ): Promise<Page<Job>> {
+    return this.queries.list(caller, filter);
+  }
+
+  @Get(':id')
+  @Needs('read')
+  @Documented('Gives a job.', jobSchema)
+  get(
+    @Caller() caller: Principal,
+    @Param('id') id: string,
+    @Query({ schema: jobQuerySchema }) { wait }: JobQuery,
+  ): Promise<Job> {
+    return this.queries.get(caller, id, wait);
+  }
+
+  @Post(':id/cancel')
+  @Needs('write')
+  @Documented('Cancels a job and its children.', jobSchema)
+  cancel(@Caller() caller: Principal, @Param('id') id: string): Promise<Job> {
+    return this.actions.cancel(caller, id);
+  }
+
+  @Post(':id/retry')
+  @Needs('write')
+  @Documented('Reopens a failed or cancelled job, from its last checkpoint.', jobSchema)
+  retry(@Caller() caller: Principal, @Param('id') id: string): Promise<Job> {
+    return this.actions.retry(caller, id);
+  }
+
+  @Post(':id/pause')
+  @Needs('write')
+  @Documented('Stops a job at its next checkpoint, and frees its slot.', jobSchema)
+  pause(@Caller() caller: Principal, @Param('id') id: string): Promise<Job> {
+    return this.actions.pause(caller, id);
+  }
+
+  @Post(':id/resume')
+  @Needs('write')
+  @Documented('Queues a paused job again.', jobSchema)
+  resume(@Caller() caller: Principal, @Param('id') id: string): Promise<Job> {
+    return this.actions.resume(caller, id);
+  }
+
+  @Post(':id/extend')
+  @Needs('write')
+  @Documented('Reopens a finished job for more rounds or epochs.', jobSchema)
+  extend(
+    @Caller() caller: Principal,
+    @Param('id') id: string,
+    @Body({ schema: extensionSchema }) { by }: Extension,
+  ): Promise<Job> {
+    return this.actions.extend(caller, id, by);
+  }
+}

@@ -1,0 +1,97 @@
+import { createHash } from 'node:crypto';
+import { Injectable, UnprocessableEntityException } from '@nestjs/common';
+import {
+  type Job,
+  joinPath,
+  listOuterReferences,
+  mapChildSpecs,
+  resolveSpec,
+  type Spec,
+  stepNamesOf,
+  suggest,
+  ValidationError,
+} from '@shiftwork/protocol';
+import { DataSource, type EntityManager } from 'typeorm';
+import { type Principal, projectFor } from '../access/principal';
+import { JobRow } from '../database/entities';
+import { takeTurn } from '../database/locks';
+import { ApiSettings } from '../platform/settings';
+import { JobFactory } from './factory';
+import { presentJob, toJob } from './present';
+
+const LONGEST_KEY = 255;
+
+@Injectable()
+export class Submissions {
+  constructor(
+    private readonly database: DataSource,
+    private readonly factory: JobFactory,
+    private readonly settings: ApiSettings,
+  ) {}
+
+  async preview(caller: Principal, written: unknown): Promise<Job> {
+    const { spec } = await this.factory.pin(this.database.manager, this.resolve(caller, written));
+    return toJob(this.factory.draft(spec, { owner: caller.owner }));
+  }
+
+  async submit(caller: Principal, written: unknown, idempotencyKey?: string): Promise<Job> {
+    const spec = this.resolve(caller, written);
+    const requestHash = createHash('sha256').update(JSON.stringify(spec)).digest('hex');
+    const request = { project: spec.project, owner: caller.owner, requestHash };
+    return this.database.transaction(async (transaction) => {
+      const earlier =
+        idempotencyKey && (await findRepeated(transaction, { ...request, idempotencyKey }));
+      if (earlier) {
+        return presentJob(transaction, earlier);
+      }
+      const pinned = await this.factory.pin(transaction, spec);
+      const origin = { ...request, idempotencyKey: idempotencyKey || null };
+      return toJob(await this.factory.store(transaction, pinned, origin));
+    });
+  }
+
+  private resolve(caller: Principal, written: unknown): Spec {
+    const spec = resolveSpec(written, this.settings.catalog, { project: projectFor(caller) });
+    requireOneProject(spec, projectFor(caller, spec.project));
+    requireKnownSteps(spec);
+    return spec;
+  }
+}
+
+async function findRepeated(
+  transaction: EntityManager,
+  request: { project: string; owner: string; idempotencyKey: string; requestHash: string },
+): Promise<JobRow | null> {
+  const { requestHash, ...identity } = request;
+  if (identity.idempotencyKey.length > LONGEST_KEY) {
+    throw ValidationError.at('Idempotency-Key', `may have at most ${LONGEST_KEY} characters`);
+  }
+  await takeTurn(transaction, JSON.stringify(identity));
+  const earlier = await transaction.findOneBy(JobRow, identity);
+  if (earlier && earlier.requestHash !== requestHash) {
+    const fault = `This Idempotency-Key was used for another spec, in the job ${earlier.id}.`;
+    throw new UnprocessableEntityException(`${fault} Choose a new key.`);
+  }
+  return earlier;
+}
+
+/** Children read their parent's files and each other's outputs, which no other project may. */
+function requireOneProject(spec: Spec, project: string, path = ''): void {
+  if (spec.project !== project) {
+    throw ValidationError.at(joinPath(path, 'project'), `must be its parent's, "${project}"`);
+  }
+  mapChildSpecs(spec, (child, childPath) =>
+    requireOneProject(child as Spec, project, joinPath(path, childPath)),
+  );
+}
+
+function requireKnownSteps(spec: Spec): void {
+  const names = stepNamesOf(spec);
+  const errors = listOuterReferences(spec).map(({ step, path }) => {
+    const cure = names.length > 0 ? suggest(step, names) : 'Only a pipeline has steps.';
+    return { path, message: `There is no step "${step}". ${cure}` };
+  });
+  if (errors.length > 0) {
+    throw new ValidationError(errors);
+  }
+}

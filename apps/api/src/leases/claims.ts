@@ -1,0 +1,52 @@
+import { randomBytes } from 'node:crypto';
+import { Injectable } from '@nestjs/common';
+import type { Assignment } from '@shiftwork/protocol';
+import { DataSource } from 'typeorm';
+import { hashToken } from '../access/tokens';
+import { JobInputRow, LeaseRow, SavedTaskRow, WorkerRow } from '../database/entities';
+import { notify } from '../database/notify';
+import { beginAttempt } from '../lifecycle/attempts';
+import { type Held, underLease } from './holder';
+
+@Injectable()
+export class Claims {
+  constructor(private readonly database: DataSource) {}
+
+  /** A worker whose reply was lost may claim again. Only the latest token is good. */
+  claim(id: string): Promise<Assignment> {
+    const token = randomBytes(24).toString('base64url');
+    return underLease(this.database, { id }, async (held) => {
+      if (held.lease.state === 'offered') {
+        await accept(held);
+      }
+      await held.transaction.update(LeaseRow, id, { tokenHash: hashToken(token) });
+      return { ...(await describeWork(held)), token };
+    });
+  }
+}
+
+async function accept({ transaction, job, lease }: Held): Promise<void> {
+  if (lease.role === 'attempt') {
+    const { machine } = await transaction.findOneByOrFail(WorkerRow, { id: lease.workerId });
+    await beginAttempt(transaction, job, machine, lease.booking);
+  }
+  const now = () => 'now()';
+  await transaction.update(LeaseRow, lease.id, { state: 'held', claimedAt: now, renewedAt: now });
+  await notify(transaction, `news:${job.id}`);
+}
+
+async function describeWork({ transaction, job, lease }: Held): Promise<Omit<Assignment, 'token'>> {
+  const inputs = await transaction.findBy(JobInputRow, { jobId: job.id });
+  return {
+    lease: lease.id,
+    role: lease.role,
+    job: job.id,
+    attempt: job.attemptCount,
+    execution: job.execution === 'command' ? 'command' : 'compute',
+    spec: job.spec,
+    booking: lease.booking,
+    files: Object.fromEntries(inputs.map(({ sha256, content }) => [`sha256:${sha256}`, content])),
+    checkpoint: job.checkpoint,
+    finishedTasks: await transaction.findBy(SavedTaskRow, { jobId: job.id, isFinished: true }),
+  };
+}

@@ -1,0 +1,86 @@
+import type { Readable } from 'node:stream';
+import {
+  Body,
+  Controller,
+  Delete,
+  Get,
+  Param,
+  Post,
+  Put,
+  Req,
+  StreamableFile,
+} from '@nestjs/common';
+import { ApiExcludeController } from '@nestjs/swagger';
+import {
+  type Assignment,
+  type Outcome,
+  outcomeSchema,
+  type Report,
+  reportSchema,
+  type Transfer,
+  type TransferRequest,
+  transferRequestSchema,
+} from '@shiftwork/protocol';
+import { z } from 'zod';
+import { Needs } from '../access/needs';
+import { ReadsBody } from '../http/bodies';
+import { Claims } from './claims';
+import { LeaseFiles, type Place, placeSchema } from './files';
+import { Holder, type Holding } from './holder';
+import { Results } from './results';
+
+@ApiExcludeController()
+@Needs('work')
+@Controller('v1/leases/:id')
+export class LeasesController {
+  constructor(
+    private readonly claims: Claims,
+    private readonly results: Results,
+    private readonly files: LeaseFiles,
+  ) {}
+
+  @Post('claim')
+  claim(@Param('id', { schema: z.uuid() }) id: string): Promise<Assignment> {
+    return this.claims.claim(id);
+  }
+
+  @Post('reports')
+  @ReadsBody('report')
+  report(@Holder() holding: Holding, @Body({ schema: reportSchema }) report: Report) {
+    return this.results.receiveReport(holding, report);
+  }
+
+  @Post('outcome')
+  @ReadsBody('report')
+  finish(@Holder() holding: Holding, @Body({ schema: outcomeSchema }) outcome: Outcome) {
+    return this.results.receiveOutcome(holding, outcome);
+  }
+
+  @Post('transfers')
+  planTransfer(
+    @Holder() holding: Holding,
+    @Body({ schema: transferRequestSchema }) request: TransferRequest,
+  ): Promise<Transfer> {
+    return this.files.planTransfer(holding, request);
+  }
+
+  @Get('files/:area/:sha256')
+  async download(@Holder() holding: Holding, @Param({ schema: placeSchema }) place: Place) {
+    return new StreamableFile(await this.files.read(holding, place));
+  }
+
+  @Put('files/:area/:sha256')
+  @ReadsBody('stream')
+  upload(
+    @Holder() holding: Holding,
+    @Param({ schema: placeSchema }) place: Place,
+    @Req() request: { raw: Readable },
+  ): Promise<void> {
+    return this.files.write(holding, place, request.raw);
+  }
+
+  @Delete('files/:area/:sha256')
+  discard(@Holder() holding: Holding, @Param({ schema: placeSchema }) place: Place): Promise<void> {
+    return this.files.discard(holding, place);
+  }
+}

@@ -1,0 +1,74 @@
+import { Injectable } from '@nestjs/common';
+import type { Outcome, Report } from '@shiftwork/protocol';
+import { DataSource } from 'typeorm';
+import { Blobs } from '../artifacts/blobs';
+import { AttemptRow, SavedTaskRow } from '../database/entities';
+import { notify } from '../database/notify';
+import { endLease } from '../lifecycle/attempts';
+import { addEvent, addWarnings, updateJob } from '../lifecycle/jobs';
+import { insertLines } from '../reports/logs';
+import { insertPoints } from '../reports/metrics';
+import { type Held, type Holding, underLease } from './holder';
+
+@Injectable()
+export class Results {
+  constructor(
+    private readonly database: DataSource,
+    private readonly blobs: Blobs,
+  ) {}
+
+  async receiveReport(holding: Holding, report: Report): Promise<void> {
+    const { job, obsolete } = await underLease(this.database, holding, async (held) => {
+      const { transaction, job, lease } = held;
+      await addWarnings(transaction, job, report.warnings);
+      // Sequence numbers are the attempt's own, so a lent slot adds nothing but warnings.
+      const obsolete = lease.role === 'attempt' ? await storeReport(held, report) : [];
+      await notify(transaction, `job:${job.id}`);
+      return { job, obsolete };
+    });
+    await this.blobs.discardScratch(job.id, obsolete);
+  }
+
+  async receiveOutcome(holding: Holding, outcome: Outcome): Promise<void> {
+    const { job, lease } = await underLease(this.database, holding, async (held) => {
+      await endLease(held.transaction, held.job, held.lease, outcome);
+      return held;
+    });
+    if (lease.role === 'attempt' && job.status === 'succeeded') {
+      await this.blobs.clearScratch(job.id, job.checkpoint?.sha256);
+    }
+  }
+}
+
+/** Gives the scratch blobs that the report has made obsolete. */
+async function storeReport(held: Held, report: Report): Promise<string[]> {
+  const { transaction, job } = held;
+  const { metrics, logs, progress, tasks, checkpoint } = report;
+  const points = metrics.length > 0 && (await insertPoints(transaction, job, metrics));
+  if (points) {
+    await addEvent(transaction, job, { type: 'metrics', span: points });
+  }
+  const lines = logs.length > 0 && (await insertLines(transaction, job, logs));
+  if (lines) {
+    await addEvent(transaction, job, { type: 'logs', span: lines });
+  }
+  if (progress) {
+    await updateJob(transaction, job, { progress });
+  }
+  if (tasks) {
+    await transaction.update(AttemptRow, { jobId: job.id, number: job.attemptCount }, { tasks });
+  }
+  return checkpoint ? replaceCheckpoint(held, checkpoint) : [];
+}
+
+/** A checkpoint holds what the job made of its finished tasks, so their results go too. */
+async function replaceCheckpoint(held: Held, checkpoint: NonNullable<Report['checkpoint']>) {
+  const { transaction, job } = held;
+  const finished = { jobId: job.id, isFinished: true };
+  const results = (await transaction.findBy(SavedTaskRow, finished)).map(({ value }) => value);
+  const replaced = [job.checkpoint ?? {}, ...results];
+  await transaction.delete(SavedTaskRow, finished);
+  await updateJob(transaction, job, { checkpoint: { ...checkpoint, attempt: job.attemptCount } });
+  const hashes = replaced.flatMap((blob) => ('sha256' in blob ? String(blob.sha256) : []));
+  return hashes.filter((hash) => hash !== checkpoint.sha256);
+}

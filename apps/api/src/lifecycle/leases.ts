@@ -1,0 +1,56 @@
+import { randomUUID } from 'node:crypto';
+import type { WorkerMessage } from '@shiftwork/protocol';
+import type { Placement } from '@shiftwork/scheduler';
+import { type EntityManager, IsNull } from 'typeorm';
+import { type JobRow, LeaseRow, OutboxRow, TaskRow } from '../database/entities';
+import { notify } from '../database/notify';
+
+/** The message leaves only if the transaction commits. */
+export async function promptWorker(
+  transaction: EntityManager,
+  lease: Pick<LeaseRow, 'id' | 'workerId'>,
+  type: WorkerMessage['type'],
+): Promise<void> {
+  const message = { type, lease: lease.id };
+  await transaction.insert(OutboxRow, { workerId: lease.workerId, message });
+  await notify(transaction, 'outbox');
+}
+
+export async function offerLease(transaction: EntityManager, placement: Placement): Promise<void> {
+  const { job: jobId, worker: workerId, role, booking } = placement;
+  const lease = { id: randomUUID(), jobId, workerId, role, booking, state: 'offered' as const };
+  await transaction.insert(LeaseRow, lease);
+  await promptWorker(transaction, lease, 'start');
+}
+
+/** The booking stays taken until the worker says that the lease's processes are gone. */
+export async function stopLease(
+  transaction: EntityManager,
+  lease: LeaseRow,
+  state: 'yielding' | 'stopping',
+): Promise<void> {
+  if (lease.state === 'offered') {
+    await removeLease(transaction, lease);
+  } else if (lease.state !== 'stopping' && lease.state !== state) {
+    await transaction.update(LeaseRow, lease.id, { state });
+    await promptWorker(transaction, lease, 'stop');
+    await notify(transaction, `news:${lease.jobId}`);
+  }
+}
+
+/** Stops all that runs for a job. An attempt that yields may first reach a checkpoint. */
+export async function stopLeasesOf(
+  transaction: EntityManager,
+  job: JobRow,
+  state: 'yielding' | 'stopping',
+): Promise<void> {
+  for (const lease of await transaction.findBy(LeaseRow, { jobId: job.id })) {
+    await stopLease(transaction, lease, lease.role === 'loan' ? 'stopping' : state);
+  }
+}
+
+export async function removeLease(transaction: EntityManager, lease: LeaseRow): Promise<void> {
+  await transaction.delete(TaskRow, { loanId: lease.id, reply: IsNull() });
+  await transaction.delete(LeaseRow, lease.id);
+  await notify(transaction, 'schedule', `news:${lease.jobId}`);
+}

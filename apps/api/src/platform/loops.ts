@@ -1,0 +1,35 @@
+import { type BeforeApplicationShutdown, Injectable } from '@nestjs/common';
+import { messageOf } from '@shiftwork/protocol';
+import type { Topic } from '../database/notify';
+import { Notifier } from './notifier';
+import { ApiSettings } from './settings';
+
+/** Runs the api's background work. Each pass is safe to repeat, and to run in several processes. */
+@Injectable()
+export class Loops implements BeforeApplicationShutdown {
+  private readonly running: Promise<void>[] = [];
+
+  constructor(
+    private readonly notifier: Notifier,
+    private readonly settings: ApiSettings,
+  ) {}
+
+  /** Runs a pass whenever the topic is notified, and at least once a second. */
+  start(topic: Topic, pass: () => Promise<void>): void {
+    this.running.push(this.repeat(topic, pass));
+  }
+
+  async beforeApplicationShutdown(): Promise<void> {
+    await Promise.all(this.running);
+  }
+
+  private async repeat(topic: Topic, pass: () => Promise<void>): Promise<void> {
+    for await (const _change of this.notifier.changes(topic)) {
+      try {
+        await pass();
+      } catch (error) {
+        this.settings.logger.warn(`The ${topic} pass failed, and will repeat: ${messageOf(error)}`);
+      }
+    }
+  }
+}

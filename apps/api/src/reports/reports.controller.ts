@@ -1,0 +1,90 @@
+import { Controller, Get, Param, Query, Res } from '@nestjs/common';
+import { ApiParam, ApiProduces, ApiTags } from '@nestjs/swagger';
+import {
+  type DownloadQuery,
+  downloadQuerySchema,
+  type Lineage,
+  lineageSchema,
+  type LogQuery,
+  logQuerySchema,
+  type MetricQuery,
+  metricQuerySchema,
+  type Page,
+  pageSchema,
+  type StoredLine,
+  storedLineSchema,
+  type StoredPoint,
+  storedPointSchema,
+} from '@shiftwork/protocol';
+import type { FastifyReply } from 'fastify';
+import { DataSource } from 'typeorm';
+import { Needs } from '../access/needs';
+import { Caller, type Principal } from '../access/principal';
+import { Downloads } from '../artifacts/downloads';
+import { outputOf } from '../artifacts/references';
+import { Documented } from '../http/openapi';
+import { JobQueries } from '../jobs/queries';
+import { EventStreams } from './event-streams';
+import { lineageOf } from './lineage';
+import { listLines } from './logs';
+import { listPoints } from './metrics';
+
+@ApiTags('Jobs')
+@Needs('read')
+@Controller('v1/jobs/:id')
+export class ReportsController {
+  constructor(
+    private readonly database: DataSource,
+    private readonly jobs: JobQueries,
+    private readonly streams: EventStreams,
+    private readonly downloads: Downloads,
+  ) {}
+
+  @Get('events')
+  @Documented('Streams server-sent events until the job is final. Last-Event-ID resumes.')
+  @ApiProduces('text/event-stream')
+  async events(@Caller() caller: Principal, @Param('id') id: string, @Res() reply: FastifyReply) {
+    await this.streams.send(await this.jobs.require(caller, id), reply);
+  }
+
+  @Get('metrics')
+  @Documented(
+    'Lists metric points, without those that a later attempt did again.',
+    pageSchema(storedPointSchema),
+  )
+  async metrics(
+    @Caller() caller: Principal,
+    @Param('id') id: string,
+    @Query({ schema: metricQuerySchema }) query: MetricQuery,
+  ): Promise<Page<StoredPoint>> {
+    return listPoints(this.database.manager, await this.jobs.require(caller, id), query);
+  }
+
+  @Get('logs')
+  @Documented('Lists the log lines of all attempts.', pageSchema(storedLineSchema))
+  async logs(
+    @Caller() caller: Principal,
+    @Param('id') id: string,
+    @Query({ schema: logQuerySchema }) query: LogQuery,
+  ): Promise<Page<StoredLine>> {
+    return listLines(this.database.manager, await this.jobs.require(caller, id), query);
+  }
+
+  @Get('lineage')
+  @Documented('Says where the inputs came from, and which jobs used the outputs.', lineageSchema)
+  async lineage(@Caller() caller: Principal, @Param('id') id: string): Promise<Lineage> {
+    return lineageOf(this.database.manager, await this.jobs.require(caller, id));
+  }
+
+  @Get('outputs/*')
+  @Documented('Downloads an output. Its name may hold slashes.')
+  @ApiParam({ name: 'path', type: String, description: "The output's name." })
+  async output(
+    @Caller() caller: Principal,
+    @Param() { id, '*': name }: Record<'id' | '*', string>,
+    @Query({ schema: downloadQuerySchema }) query: DownloadQuery,
+    @Res() reply: FastifyReply,
+  ): Promise<void> {
+    await this.downloads.send(outputOf(await this.jobs.require(caller, id), name), query, reply);
+  }
+}

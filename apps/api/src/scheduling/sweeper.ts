@@ -1,0 +1,117 @@
+import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import { WorkerQueues } from '@shiftwork/queue';
+import { DataSource, type EntityManager, type FindOptionsWhere } from 'typeorm';
+import { type JobRow, LeaseRow, WorkerRow } from '../database/entities';
+import { endLease } from '../lifecycle/attempts';
+import { abort } from '../lifecycle/commands';
+import { lockJob } from '../lifecycle/jobs';
+import { promptWorker } from '../lifecycle/leases';
+import { Loops } from '../platform/loops';
+import { ApiSettings } from '../platform/settings';
+import { olderThan } from '../workers/presence';
+
+const REPROMPT_SECONDS = 3;
+const FORGET_WORKER_SECONDS = 600;
+
+// A controller has no attempts, so its time runs from its start.
+const OVERDUE_JOBS = `
+  SELECT jobs.id FROM jobs LEFT JOIN leases ON job_id = jobs.id AND role = 'attempt'
+  WHERE status = 'running' AND ($1::uuid IS NULL OR jobs.id = $1)
+    AND extract(epoch FROM now() - coalesce(claimed_at, started_at)) > (spec->>'timeout')::float8`;
+
+/** Deals with what fails by silence: lost messages, lost workers and jobs past their timeout. */
+@Injectable()
+export class Sweeper implements OnApplicationBootstrap {
+  private listeningSince = performance.now();
+
+  constructor(
+    private readonly database: DataSource,
+    private readonly queues: WorkerQueues,
+    private readonly loops: Loops,
+    private readonly settings: ApiSettings,
+  ) {}
+
+  onApplicationBootstrap(): void {
+    this.loops.start('sweep', () => this.sweep());
+  }
+
+  private async sweep(): Promise<void> {
+    try {
+      await this.repromptOffers();
+      await this.expireLeases();
+      await this.stopOverdueJobs();
+    } catch (error) {
+      this.listeningSince = performance.now();
+      throw error;
+    }
+    await this.forgetWorkers();
+  }
+
+  /** This refills a queue that has lost its data. */
+  private repromptOffers(): Promise<void> {
+    const unclaimed = { state: 'offered', promptedAt: olderThan(REPROMPT_SECONDS) } as const;
+    return this.forEachLease(unclaimed, async (transaction, lease) => {
+      await transaction.update(LeaseRow, lease.id, { promptedAt: () => 'now()' });
+      await promptWorker(transaction, lease, 'start');
+    });
+  }
+
+  private async expireLeases(): Promise<void> {
+    const { leaseSeconds } = this.settings;
+    // While the api or its database was away, no worker could renew anything.
+    if (performance.now() - this.listeningSince < 1000 * leaseSeconds) {
+      return;
+    }
+    await this.forEachLease(
+      { renewedAt: olderThan(leaseSeconds) },
+      async (transaction, lease, job) => {
+        const { machine } = await transaction.findOneByOrFail(WorkerRow, { id: lease.workerId });
+        const message = `The worker "${machine.name}" was silent for ${leaseSeconds} s.`;
+        await endLease(transaction, job, lease, {
+          status: 'failed',
+          error: { code: 'transient', message },
+        });
+      },
+    );
+  }
+
+  private async stopOverdueJobs(): Promise<void> {
+    for (const { id } of await this.database.query<{ id: string }[]>(OVERDUE_JOBS, [null])) {
+      await this.database.transaction(async (transaction) => {
+        const job = await lockJob(transaction, id);
+        const stillOverdue = await transaction.query<unknown[]>(OVERDUE_JOBS, [id]);
+        const message = `It ran past its timeout of ${job.spec.timeout} s. Raise "timeout".`;
+        if (stillOverdue.length > 0) {
+          await abort(transaction, job, 'failed', { code: 'timeout', message });
+        }
+      });
+    }
+  }
+
+  private async forgetWorkers(): Promise<void> {
+    const { manager } = this.database;
+    const gone = await manager.findBy(WorkerRow, { lastSeenAt: olderThan(FORGET_WORKER_SECONDS) });
+    for (const { id } of gone) {
+      if (!(await manager.existsBy(LeaseRow, { workerId: id }))) {
+        await this.queues.remove(id);
+        await manager.delete(WorkerRow, id);
+      }
+    }
+  }
+
+  /** Acts on each lease that still meets the condition once its job is locked. */
+  private async forEachLease(
+    condition: FindOptionsWhere<LeaseRow>,
+    act: (transaction: EntityManager, lease: LeaseRow, job: JobRow) => Promise<void>,
+  ): Promise<void> {
+    for (const { id, jobId } of await this.database.manager.findBy(LeaseRow, condition)) {
+      await this.database.transaction(async (transaction) => {
+        const job = await lockJob(transaction, jobId);
+        const lease = await transaction.findOneBy(LeaseRow, { ...condition, id });
+        if (lease) {
+          await act(transaction, lease, job);
+        }
+      });
+    }
+  }
+}

@@ -1,0 +1,29 @@
+import { mkdir, writeFile } from 'node:fs/promises';
+import { extname, join } from 'node:path';
+import type { Job } from '@shiftwork/protocol';
+import type { Server } from '../connect';
+import { inHome, packaged } from '../paths';
+import { run } from './run';
+
+export interface DemoOptions {
+  set?: string[];
+}
+
+export async function demo({ set }: DemoOptions): Promise<void> {
+  console.error('Federated averaging, then ATP, on Fashion-MNIST clients with shifted data.\n');
+  await run(packaged('examples/demo.yaml'), { set }, saveResults);
+}
+
+async function saveResults({ client, isEmbedded }: Server, job: Job): Promise<void> {
+  const folder = inHome('demo', job.id);
+  await mkdir(folder, { recursive: true });
+  for (const [name, { type, filename }] of Object.entries(job.outputs)) {
+    const isTable = type === 'table' || type === 'chart';
+    const response = await client.output(job.id, name, isTable ? { format: 'csv' } : {});
+    const saved = name.replaceAll('/', '-') + (isTable ? '.csv' : extname(filename));
+    await writeFile(join(folder, saved), Buffer.from(await response.arrayBuffer()));
+  }
+  const start = isEmbedded ? 'start "npx shiftwork up", and ' : '';
+  console.log(`\nTo open the results, see the tables, the model and the rates in:\n  ${folder}`);
+  console.log(`For curves and logs, ${start}look up the job's id on the server's /docs page.`);
+}

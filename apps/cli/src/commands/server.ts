@@ -1,0 +1,28 @@
+import { startServer } from '../services/api';
+import { createLogger } from '../services/logger';
+import { readSettings, serverSettings } from '../services/settings';
+import { stopSignal, untilAborted } from '../services/signals';
+
+export interface ServerOptions {
+  host: string;
+  port: number;
+}
+
+export async function server({ host, port }: ServerOptions): Promise<void> {
+  const settings = readSettings(serverSettings);
+  const logger = createLogger('info');
+  const api = await startServer({
+    host,
+    port,
+    databaseUrl: settings.SHIFTWORK_DATABASE_URL,
+    queueUrl: settings.SHIFTWORK_QUEUE_URL,
+    storage: settings.SHIFTWORK_STORAGE,
+    adminToken: settings.SHIFTWORK_ADMIN_TOKEN,
+    workerToken: settings.SHIFTWORK_WORKER_TOKEN,
+    logger,
+  });
+  const stopping = stopSignal();
+  logger.info({ url: api.url }, 'The server is ready');
+  await untilAborted(stopping);
+  await api.stop();
+}

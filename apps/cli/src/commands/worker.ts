@@ -1,0 +1,40 @@
+import { InputError } from '@shiftwork/protocol';
+import { createLogger } from '../services/logger';
+import { readSettings, workerSettings } from '../services/settings';
+import { stopSignal, untilAborted } from '../services/signals';
+import { startSupervisor } from '../services/supervisor';
+import { findStack } from '../stack/record';
+
+export interface WorkerOptions {
+  name: string;
+  slots: number;
+  pool?: string;
+  allowCommands?: boolean;
+}
+
+export async function worker({ allowCommands = false, ...machine }: WorkerOptions): Promise<void> {
+  const { url, token, queueUrl } = await findServer();
+  const logger = createLogger('info');
+  const supervisor = await startSupervisor(
+    { url, token, queueUrl, logger, ...machine },
+    allowCommands,
+  );
+  const stopping = stopSignal();
+  logger.info({ url, ...machine }, 'The worker is ready');
+  await untilAborted(stopping);
+  await supervisor.stop();
+}
+
+async function findServer(): Promise<{ url: string; token: string; queueUrl: string }> {
+  if (process.env.SHIFTWORK_URL) {
+    const settings = readSettings(workerSettings);
+    const { SHIFTWORK_URL: url, SHIFTWORK_TOKEN: token, SHIFTWORK_QUEUE_URL: queueUrl } = settings;
+    return { url, token, queueUrl };
+  }
+  const stack = await findStack();
+  if (!stack) {
+    const settings = 'SHIFTWORK_URL, SHIFTWORK_TOKEN and SHIFTWORK_QUEUE_URL';
+    throw new InputError(`There is no server to work for. Set ${settings}, or run "shiftwork up".`);
+  }
+  return stack;
+}

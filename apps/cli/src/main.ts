@@ -1,0 +1,16 @@
+#!/usr/bin/env node
+import { messageOf } from '@shiftwork/protocol';
+import { createProgram } from './program';
+import { printable } from './terminal/text';
+
+process.env.ORT_DISABLE_TELEMETRY = '1';
+
+// A reader such as `head` may close the pipe early, which is no fault.
+process.stdout.on('error', () => {});
+
+try {
+  await createProgram().parseAsync();
+} catch (error) {
+  console.error(process.env.SHIFTWORK_DEBUG ? error : `Error: ${printable(messageOf(error))}`);
+  process.exitCode = 1;
+}

@@ -1,0 +1,107 @@
+import { availableParallelism, hostname } from 'node:os';
+import { CODE_VERSION } from '@shiftwork/protocol';
+import { Command, InvalidArgumentError, Option } from 'commander';
+import type { DemoOptions } from './commands/demo';
+import type { RunOptions } from './commands/run';
+import type { ServerOptions } from './commands/server';
+import type { UpOptions } from './commands/up';
+import type { WorkerOptions } from './commands/worker';
+
+/** Each command loads its own code when it runs, so that none pays for the others. */
+export function createProgram(): Command {
+  return new Command('shiftwork')
+    .description('Runs adaptation and training experiments on your own machines.')
+    .version(CODE_VERSION)
+    .addCommand(runCommand())
+    .addCommand(demoCommand())
+    .addCommand(upCommand())
+    .addCommand(downCommand())
+    .addCommand(serverCommand())
+    .addCommand(workerCommand());
+}
+
+function runCommand(): Command {
+  return new Command('run')
+    .description("Upload a spec's files, submit it, and show its progress and result.")
+    .argument('<spec>', 'a YAML or JSON file')
+    .option('--json', 'print the job alone, as JSON')
+    .option('--detach', 'return once the job is submitted')
+    .addOption(setOption())
+    .action(async (path: string, options: RunOptions) => {
+      await (await import('./commands/run')).run(path, options);
+    });
+}
+
+function demoCommand(): Command {
+  return new Command('demo')
+    .description('Train a federated model on real images, learn ATP rates, and compare methods.')
+    .addOption(setOption())
+    .action(async (options: DemoOptions) => (await import('./commands/demo')).demo(options));
+}
+
+function upCommand(): Command {
+  return new Command('up')
+    .description('Run the embedded stack in the foreground: database, server and one worker.')
+    .option('--port <number>', 'the port on 127.0.0.1 (default: 7447, or any free one)', port)
+    .addOption(slotsOption(0))
+    .option('--json', 'print {"url", "token"} once ready')
+    .addOption(new Option('--temporary', 'started by "run", which holds the lock').hideHelp())
+    .action(async (options: UpOptions) => (await import('./commands/up')).up(options));
+}
+
+function downCommand(): Command {
+  return new Command('down')
+    .description('Stop the embedded stack. Its unfinished jobs continue at the next start.')
+    .action(async () => (await import('./commands/down')).down());
+}
+
+function serverCommand(): Command {
+  return new Command('server')
+    .description('Run the control plane on your own PostgreSQL, Redis and S3.')
+    .addOption(
+      new Option('--host <address>', 'where to listen').env('SHIFTWORK_HOST').default('127.0.0.1'),
+    )
+    .addOption(
+      new Option('--port <number>', 'the port').env('SHIFTWORK_PORT').argParser(port).default(7447),
+    )
+    .action(async (options: ServerOptions) => (await import('./commands/server')).server(options));
+}
+
+function workerCommand(): Command {
+  return new Command('worker')
+    .description('Offer this machine to a server, or to the embedded stack.')
+    .addOption(slotsOption(1))
+    .addOption(
+      new Option('--name <name>', 'how jobs name it')
+        .env('SHIFTWORK_WORKER_NAME')
+        .default(hostname()),
+    )
+    .addOption(new Option('--pool <name>', 'the pool that it is in').env('SHIFTWORK_POOL'))
+    .option('--allow-commands', "run users' own programs, with this process's rights")
+    .action(async (options: WorkerOptions) => (await import('./commands/worker')).worker(options));
+}
+
+function setOption(): Option {
+  return new Option(
+    '--set <path=value>',
+    'change a field, as in params.rounds=5 (repeatable)',
+  ).argParser((assignment: string, earlier: string[] = []) => [...earlier, assignment]);
+}
+
+function slotsOption(least: number): Option {
+  return new Option('--slots <number>', 'how many threads jobs may book')
+    .env('SHIFTWORK_SLOTS')
+    .argParser((text) => wholeNumber(text, least, 4096))
+    .default(availableParallelism());
+}
+
+function port(text: string): number {
+  return wholeNumber(text, 0, 65_535);
+}
+
+function wholeNumber(text: string, least: number, most: number): number {
+  if (!/^\d+$/.test(text) || Number(text) < least || Number(text) > most) {
+    throw new InvalidArgumentError(`It needs a whole number from ${least} to ${most}.`);
+  }
+  return Number(text);
+}

@@ -1,0 +1,45 @@
+import { readFile } from 'node:fs/promises';
+import { dirname, resolve } from 'node:path';
+import { type Client, uploadInputs } from '@shiftwork/client';
+import {
+  codeOf,
+  explaining,
+  InputError,
+  type Job,
+  readDocument,
+  setPath,
+} from '@shiftwork/protocol';
+
+export interface LocalSpec {
+  document: unknown;
+  /** Where its relative paths start. */
+  folder: string;
+}
+
+const UNREADABLE: Record<string, string> = {
+  ENOENT: 'does not exist',
+  EISDIR: 'is a folder',
+  EACCES: 'may not be read',
+};
+
+export async function readSpec(path: string, assignments: string[] = []): Promise<LocalSpec> {
+  const bytes = await readFile(path).catch((error: unknown) => {
+    const fault = UNREADABLE[codeOf(error) ?? ''];
+    throw fault ? new InputError(`${path} ${fault}. Give the path of a YAML or JSON spec.`) : error;
+  });
+  const written = await explaining(path, () => readDocument(bytes));
+  return { document: assignments.reduce(assign, written), folder: dirname(resolve(path)) };
+}
+
+export async function submitSpec(client: Client, { document, folder }: LocalSpec): Promise<Job> {
+  return client.submit(await uploadInputs(client, document, folder));
+}
+
+/** The value is YAML, so it may be a number, a list or a map. */
+function assign(spec: unknown, assignment: string): unknown {
+  const [, path, value] = /^([^=]+)=(.*)$/s.exec(assignment) ?? [];
+  if (path === undefined || value === undefined) {
+    throw new InputError(`--set needs PATH=VALUE, as in params.rounds=5, but is "${assignment}".`);
+  }
+  return setPath(spec, path, readDocument(value));
+}

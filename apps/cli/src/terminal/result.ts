@@ -1,0 +1,54 @@
+import type { Client } from '@shiftwork/client';
+import { type Job, type Table, tableSchema } from '@shiftwork/protocol';
+import { formatTable } from './table';
+import { formatDuration, paint, printable } from './text';
+
+/** A table of this name compares methods, and names each in its first column. */
+const COMPARISON = /(^|\/)comparison$/;
+
+export async function printResult(client: Client, job: Job): Promise<void> {
+  const comparisons = await readComparisons(client, job);
+  const sections = [
+    headline(job),
+    ...job.warnings.map((warning) => `${paint('yellow', 'Warning:')} ${printable(warning)}`),
+    summaryTable(job, comparisons),
+    ...[...comparisons.values()].map(formatTable),
+    outputList(job),
+  ];
+  console.log(sections.filter((section) => section !== '').join('\n\n'));
+}
+
+function headline({ name, kind, id, status, error, createdAt, finishedAt }: Job): string {
+  const seconds = (Date.parse(finishedAt ?? createdAt) - Date.parse(createdAt)) / 1000;
+  const verdict = paint(status === 'succeeded' ? 'green' : 'red', status);
+  const line = `${printable(name ?? kind)} ${verdict} after ${formatDuration(seconds)} (job ${id})`;
+  return error ? `${line}\n${printable(error.message)}` : line;
+}
+
+/** By the prefix of their metrics in the summary. */
+async function readComparisons(client: Client, job: Job): Promise<Map<string, Table>> {
+  const tables = new Map<string, Table>();
+  for (const [name, { type }] of Object.entries(job.outputs)) {
+    if (type === 'table' && COMPARISON.test(name)) {
+      const response = await client.output(job.id, name);
+      tables.set(name.replace(COMPARISON, '$1'), tableSchema.parse(await response.json()));
+    }
+  }
+  return tables;
+}
+
+/** The metrics that no comparison shows. */
+function summaryTable({ summary }: Job, comparisons: Map<string, Table>): string {
+  const shown = [...comparisons].flatMap(([prefix, { rows }]) =>
+    rows.map(([method]) => `${prefix}${method}/`),
+  );
+  const rows = Object.entries(summary).filter(
+    ([key]) => !shown.some((start) => key.startsWith(start)),
+  );
+  return rows.length === 0 ? '' : formatTable({ columns: ['metric', 'value'], rows });
+}
+
+function outputList({ outputs }: Job): string {
+  const names = Object.keys(outputs);
+  return names.length === 0 ? '' : `Outputs: ${printable(names.join(', '))}`;
+}

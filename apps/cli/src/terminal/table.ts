@@ -1,0 +1,35 @@
+import type { Cell, Table } from '@shiftwork/protocol';
+import CliTable from 'cli-table3';
+import { formatNumber, paint, printable } from './text';
+
+const BORDERS = ['top', 'bottom', 'left', 'right', 'mid', 'middle'];
+const CORNERS = ['top', 'bottom'].flatMap((side) =>
+  ['left', 'mid', 'right'].map((end) => `${side}-${end}`),
+);
+const NO_LINES = [...BORDERS, ...CORNERS, 'left-mid', 'mid-mid', 'right-mid'].map(
+  (name) => [name, ''] as const,
+);
+
+export function formatTable({ columns, rows }: Omit<Table, 'version'>): string {
+  const valuesOf = (column: number) => rows.map((row) => row[column]);
+  const isNumeric = (column: number) => valuesOf(column).some((cell) => typeof cell === 'number');
+  const hasFractions = (column: number) =>
+    valuesOf(column).some((cell) => typeof cell === 'number' && !Number.isInteger(cell));
+  const table = new CliTable({
+    head: columns.map((column) => paint('bold', printable(column))),
+    colAligns: columns.map((_, column) => (isNumeric(column) ? 'right' : 'left')),
+    chars: Object.fromEntries(NO_LINES),
+    style: { head: [], border: [], 'padding-left': 2, 'padding-right': 0, compact: true },
+  });
+  table.push(
+    ...rows.map((row) => row.map((cell, column) => formatCell(cell, hasFractions(column)))),
+  );
+  return table.toString().replace(/ +$/gm, '');
+}
+
+function formatCell(cell: Cell, isAmongFractions: boolean): string {
+  if (typeof cell !== 'number') {
+    return printable(String(cell ?? ''));
+  }
+  return cell === 0 && isAmongFractions ? cell.toFixed(4) : formatNumber(cell);
+}

@@ -1,0 +1,25 @@
+import { stripVTControlCharacters, styleText } from 'node:util';
+
+/** Users' text must not be able to steer the terminal. */
+export function printable(text: string): string {
+  return stripVTControlCharacters(text).replace(/[^\P{Cc}\n\t]/gu, '');
+}
+
+export function paint(style: Parameters<typeof styleText>[0], text: string): string {
+  const hasColours = process.stdout.isTTY && process.stdout.hasColors();
+  return hasColours ? styleText(style, text) : text;
+}
+
+export function formatNumber(value: number): string {
+  if (Number.isInteger(value)) {
+    return String(value);
+  }
+  return Math.abs(value) < 1e-3 ? value.toExponential(2) : value.toFixed(4);
+}
+
+export function formatDuration(seconds: number): string {
+  if (seconds < 100) {
+    return `${seconds.toFixed(seconds < 10 ? 1 : 0)} s`;
+  }
+  return seconds < 6000 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
+}

@@ -1,0 +1,116 @@
+import {
+  type Artifact,
+  type DownloadQuery,
+  isFinal,
+  type Job,
+  type JobEvent,
+  type JobFilter,
+  type KindSummary,
+  type Lineage,
+  type LogQuery,
+  type MetricQuery,
+  type Page,
+  type StoredLine,
+  type StoredPoint,
+  type UploadQuery,
+  type WorkerSummary,
+} from '@shiftwork/protocol';
+import { Connection, type ConnectionOptions, type RequestOptions } from './connection';
+import { followEvents } from './events';
+
+const WAIT_SECONDS = 30;
+
+/** The REST API, typed. */
+export class Client {
+  private readonly connection: Connection;
+
+  constructor(options: ConnectionOptions) {
+    this.connection = new Connection(options);
+  }
+
+  /** Takes a spec whose inputs are on the server. A repeated request makes no second job. */
+  submit(spec: unknown, { idempotencyKey = crypto.randomUUID() as string } = {}): Promise<Job> {
+    const headers = { 'idempotency-key': idempotencyKey };
+    return this.connection.json('POST', '/v1/jobs', { json: spec, headers });
+  }
+
+  job(id: string): Promise<Job> {
+    return this.connection.json('GET', jobPath(id));
+  }
+
+  jobs(query: Partial<JobFilter> = {}): Promise<Page<Job>> {
+    return this.connection.json('GET', '/v1/jobs', { query });
+  }
+
+  /** Gives the job once it is final. */
+  async wait(id: string, signal?: AbortSignal): Promise<Job> {
+    const options = { query: { wait: WAIT_SECONDS }, signal };
+    while (true) {
+      const job = await this.connection.json<Job>('GET', jobPath(id), options);
+      if (isFinal(job.status)) {
+        return job;
+      }
+    }
+  }
+
+  events(id: string, signal?: AbortSignal): AsyncIterable<JobEvent> {
+    return followEvents(this.connection, jobPath(id), signal);
+  }
+
+  cancel(id: string): Promise<Job> {
+    return this.connection.json('POST', `${jobPath(id)}/cancel`);
+  }
+
+  pause(id: string): Promise<Job> {
+    return this.connection.json('POST', `${jobPath(id)}/pause`);
+  }
+
+  resume(id: string): Promise<Job> {
+    return this.connection.json('POST', `${jobPath(id)}/resume`);
+  }
+
+  retry(id: string): Promise<Job> {
+    return this.connection.json('POST', `${jobPath(id)}/retry`, { once: true });
+  }
+
+  extend(id: string, by: number): Promise<Job> {
+    return this.connection.json('POST', `${jobPath(id)}/extend`, { json: { by }, once: true });
+  }
+
+  metrics(id: string, query: Partial<MetricQuery> = {}): Promise<Page<StoredPoint>> {
+    return this.connection.json('GET', `${jobPath(id)}/metrics`, { query });
+  }
+
+  logs(id: string, query: Partial<LogQuery> = {}): Promise<Page<StoredLine>> {
+    return this.connection.json('GET', `${jobPath(id)}/logs`, { query });
+  }
+
+  lineage(id: string): Promise<Lineage> {
+    return this.connection.json('GET', `${jobPath(id)}/lineage`);
+  }
+
+  output(id: string, name: string, query: DownloadQuery = {}): Promise<Response> {
+    const path = `${jobPath(id)}/outputs/${encodeURIComponent(name)}`;
+    return this.connection.send('GET', path, { query });
+  }
+
+  upload(query: UploadQuery, bytes?: RequestOptions['bytes']): Promise<Artifact> {
+    return this.connection.json('POST', '/v1/artifacts', { query, bytes });
+  }
+
+  download(reference: string, query: DownloadQuery = {}): Promise<Response> {
+    return this.connection.send('GET', `/v1/artifacts/${encodeURIComponent(reference)}`, { query });
+  }
+
+  kinds(): Promise<Page<KindSummary>> {
+    return this.connection.json('GET', '/v1/kinds');
+  }
+
+  workers(): Promise<Page<WorkerSummary>> {
+    return this.connection.json('GET', '/v1/workers');
+  }
+}
+
+function jobPath(id: string): string {
+  return `/v1/jobs/${encodeURIComponent(id)}`;
+}

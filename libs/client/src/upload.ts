@@ -1,0 +1,93 @@
+import { createHash } from 'node:crypto';
+import { createReadStream } from 'node:fs';
+import { stat } from 'node:fs/promises';
+import { homedir } from 'node:os';
+import { basename, join, resolve } from 'node:path';
+import { hashFile, listFiles, packFiles } from '@shiftwork/files';
+import {
+  type Artifact,
+  entry,
+  InputError,
+  isRecord,
+  isServerSource,
+  listAllSources,
+  type ManifestFile,
+  mapAllSources,
+  messageOf,
+  unlessMissing,
+  type UploadQuery,
+  ValidationError,
+  writeManifest,
+} from '@shiftwork/protocol';
+import type { Client } from './client';
+import { hasStatus } from './connection';
+
+type Naming = Pick<UploadQuery, 'name' | 'project'>;
+
+/** Uploads the local files that a spec names, and gives the spec with their hashes instead. */
+export async function uploadInputs<Spec>(client: Client, spec: Spec, folder: string) {
+  const project = isRecord(spec) && typeof spec.project === 'string' ? spec.project : undefined;
+  const uploaded: Record<string, string> = {};
+  for (const { source, path } of listAllSources(spec)) {
+    if (isServerSource(source)) {
+      uploaded[source] = source;
+    } else if (!Object.hasOwn(uploaded, source)) {
+      const upload = uploadPath(client, locate(source, folder), { project });
+      uploaded[source] = `sha256:${(await blaming(path, upload)).sha256}`;
+    }
+  }
+  return mapAllSources(spec, (source) => entry(uploaded, source));
+}
+
+/** Uploads a file or a folder, unless the project has its content already. */
+export async function uploadPath(client: Client, path: string, naming: Naming = {}) {
+  const status = await unlessMissing(stat(path));
+  if (!status) {
+    throw new InputError(`${path} does not exist. A relative path starts at the spec's folder.`);
+  }
+  const query = { ...naming, filename: basename(path) };
+  return status.isDirectory() ? uploadFolder(client, path, query) : uploadFile(client, path, query);
+}
+
+async function uploadFile(client: Client, path: string, query: UploadQuery): Promise<Artifact> {
+  const { sha256 } = await hashFile(path);
+  const known = await reuse(client, sha256, query);
+  return known ?? client.upload(query, () => createReadStream(path));
+}
+
+async function uploadFolder(client: Client, folder: string, query: UploadQuery): Promise<Artifact> {
+  const files = await listFiles(folder);
+  const manifest: ManifestFile[] = [];
+  for (const { path } of files) {
+    manifest.push({ path, ...(await hashFile(join(folder, path))) });
+  }
+  const sha256 = createHash('sha256').update(writeManifest(manifest)).digest('hex');
+  const known = await reuse(client, sha256, query);
+  const archive = { ...query, filename: `${query.filename}.tar` };
+  return known ?? client.upload(archive, () => packFiles(folder, files));
+}
+
+async function reuse(client: Client, sha256: string, query: UploadQuery) {
+  try {
+    return await client.upload({ ...query, from: `sha256:${sha256}` });
+  } catch (error) {
+    if (hasStatus(error, 404)) {
+      return undefined;
+    }
+    throw error;
+  }
+}
+
+function locate(source: string, folder: string): string {
+  return source.startsWith('~/') ? join(homedir(), source.slice(2)) : resolve(folder, source);
+}
+
+/** Names the field whose file was refused. */
+async function blaming<Result>(path: string, upload: Promise<Result>): Promise<Result> {
+  try {
+    return await upload;
+  } catch (error) {
+    const isRefused = error instanceof InputError || hasStatus(error, 400) || hasStatus(error, 413);
+    throw isRefused ? ValidationError.at(path, messageOf(error)) : error;
+  }
+}

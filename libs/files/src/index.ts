@@ -1,0 +1,3 @@
+export * from './folders';
+export * from './hashing';
+export * from './tar';

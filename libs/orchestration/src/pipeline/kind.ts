@@ -1,0 +1,23 @@
+import { defineKind, label, type Spec } from '@shiftwork/protocol';
+import { z } from 'zod';
+import { checkSteps } from './check';
+import { planSteps } from './plan';
+
+/** Each step is checked against its own kind once the pipeline's fields have passed. */
+const step = z.looseObject({}) as z.ZodType as z.ZodType<Spec>;
+
+export const pipelineKind = defineKind({
+  name: 'pipeline',
+  description: "Run jobs that take each other's outputs, each as soon as those are there.",
+  execution: 'controller',
+  inputs: z.strictObject({}),
+  params: z.strictObject({
+    steps: z
+      .record(label, step)
+      .refine((steps) => Object.keys(steps).length > 0, 'needs at least one step')
+      .describe('Specs by name. One waits for another when it names step:NAME/OUTPUT.'),
+  }),
+  outputs: {},
+  check: ({ params }, catalog) => checkSteps(params.steps, catalog),
+  controller: { plan: ({ params }, children) => planSteps(params.steps, children) },
+});

@@ -1,0 +1,92 @@
+import { z } from 'zod';
+import { LIMITS } from '../limits';
+import { label, oneOrMany } from '../spec/choice';
+import { count, numeric } from '../spec/numbers';
+import { JOB_STATUSES } from './job';
+
+/** A query parameter that is on when it is merely present, as in `?dryRun`. */
+const flag = z.stringbool({ truthy: ['', 'true', '1'], falsy: ['false', '0'] });
+
+/** PostgreSQL stores no NUL. */
+const text = z
+  .string()
+  .max(255)
+  .regex(/^[^\0]*$/, 'holds a NUL. Remove it.');
+
+function pageQuery(defaultLimit: number, highestLimit: number) {
+  return {
+    limit: numeric(z.number().int().min(1).max(highestLimit)).default(defaultLimit),
+    cursor: z
+      .string()
+      .regex(/^\d{1,9}(\.\d{1,9})?$/, 'needs the "next" of an earlier page')
+      .optional(),
+  };
+}
+
+export const submitQuerySchema = z.strictObject({
+  dryRun: flag
+    .default(false)
+    .describe('Check the spec and fill in its defaults, but store no job.'),
+});
+
+export const jobQuerySchema = z.strictObject({
+  wait: numeric(z.number().min(0).max(LIMITS.waitSeconds))
+    .default(0)
+    .describe('Seconds for which to hold the reply until the job is final.'),
+});
+
+export const jobFilterSchema = z.strictObject({
+  parent: z
+    .union([z.uuid(), z.literal('none')], 'needs the id of a job, or "none"')
+    .optional()
+    .describe('The id of a job, or "none" for jobs that have no parent.'),
+  status: oneOrMany(z.array(z.enum(JOB_STATUSES))).optional(),
+  project: label.optional(),
+  kind: text.optional(),
+  name: text.optional(),
+  tag: oneOrMany(z.array(text)).optional().describe('Repeat it to ask for several tags at once.'),
+  ...pageQuery(50, 1000),
+});
+
+export const extensionSchema = z.strictObject({
+  by: count.describe("How many more rounds, epochs or trials: whatever the job's kind counts."),
+});
+
+export const metricQuerySchema = z.strictObject({
+  key: oneOrMany(z.array(text)).optional().describe('Only these curves.'),
+  ...pageQuery(10_000, 100_000),
+});
+
+export const logQuerySchema = z.strictObject(pageQuery(1000, 10_000));
+
+export const downloadQuerySchema = z.strictObject({
+  project: label.optional().describe('Where to look up a name or a hash.'),
+  path: z
+    .string()
+    .optional()
+    .describe('One file of a folder. Without it, a folder comes as a tar.'),
+  format: z.enum(['csv']).optional().describe('For a table or a chart.'),
+});
+
+export const uploadQuerySchema = z.strictObject({
+  name: z
+    .string()
+    .regex(/^\w[\w.+-]{0,127}$/, 'needs up to 128 letters, digits, dots, hyphens or underscores')
+    .optional()
+    .describe('Makes the upload the next version of artifact:NAME.'),
+  filename: text
+    .regex(/^(?!\.\.?$)[^/\\]+$/, 'needs the name of a file, without its folder')
+    .optional()
+    .describe('A .zip, .tar, .tar.gz or .tgz is unpacked into a folder.'),
+  project: label.optional(),
+  from: text.optional().describe('A reference whose content to take, in place of a body.'),
+});
+
+export type SubmitQuery = z.output<typeof submitQuerySchema>;
+export type JobQuery = z.output<typeof jobQuerySchema>;
+export type JobFilter = z.output<typeof jobFilterSchema>;
+export type Extension = z.output<typeof extensionSchema>;
+export type MetricQuery = z.output<typeof metricQuerySchema>;
+export type LogQuery = z.output<typeof logQuerySchema>;
+export type DownloadQuery = z.output<typeof downloadQuerySchema>;
+export type UploadQuery = z.output<typeof uploadQuerySchema>;

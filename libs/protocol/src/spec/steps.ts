@@ -1,0 +1,44 @@
+import { isRecord } from '../collections';
+import { joinPath } from '../errors';
+import type { Spec } from './envelope';
+import { mapChildSpecs } from './nesting';
+import { mapSources, parseReference } from './sources';
+
+export interface StepReference {
+  step: string;
+  output: string;
+  path: string;
+}
+
+type Rewrite = (reference: StepReference) => string;
+
+export function stepNamesOf({ kind, params }: Spec): string[] {
+  return kind === 'pipeline' && isRecord(params.steps) ? Object.keys(params.steps) : [];
+}
+
+/** Rewrites the `step:` references that no pipeline within the spec can answer. */
+export function mapOuterReferences(spec: Spec, rewrite: Rewrite, path = ''): Spec {
+  const own = stepNamesOf(spec);
+  const rewriteUnlessOwn: Rewrite = (reference) =>
+    own.includes(reference.step)
+      ? `step:${reference.step}/${reference.output}`
+      : rewrite(reference);
+  const mapped = mapChildSpecs(spec, (child, childPath) =>
+    mapOuterReferences(child as Spec, rewriteUnlessOwn, joinPath(path, childPath)),
+  );
+  const inputs = mapSources(spec.inputs, (source, sourcePath) => {
+    const reference = parseReference(source);
+    const isStep = reference?.scheme === 'step';
+    return isStep ? rewrite({ ...reference, path: joinPath(path, sourcePath) }) : source;
+  });
+  return { ...mapped, inputs } as Spec;
+}
+
+export function listOuterReferences(spec: Spec): StepReference[] {
+  const found: StepReference[] = [];
+  mapOuterReferences(spec, (reference) => {
+    found.push(reference);
+    return '';
+  });
+  return found;
+}

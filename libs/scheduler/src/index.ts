@@ -1,0 +1,2 @@
+export * from './schedule';
+export type * from './state';

@@ -1,0 +1,2 @@
+export * from './open-store';
+export * from './store';

@@ -1,0 +1,189 @@
+import type { MigrationInterface, QueryRunner } from 'typeorm';
+
+// Documents are json rather than jsonb, which would reorder a spec's keys.
+const SCHEMA = `
+CREATE TABLE projects (
+  name text PRIMARY KEY,
+  created_at timestamptz NOT NULL DEFAULT now()
+);
+
+CREATE TABLE tokens (
+  id uuid PRIMARY KEY DEFAULT gen_random_uuid(),
+  hash text NOT NULL UNIQUE,
+  owner text NOT NULL,
+  role text NOT NULL,
+  project text REFERENCES projects,
+  is_from_settings boolean NOT NULL DEFAULT false,
+  created_at timestamptz NOT NULL DEFAULT now()
+);
+
+CREATE TABLE jobs (
+  id uuid PRIMARY KEY,
+  number bigserial NOT NULL UNIQUE,
+  kind text NOT NULL,
+  execution text NOT NULL,
+  name text,
+  project text NOT NULL REFERENCES projects,
+  owner text NOT NULL,
+  tags text[] NOT NULL,
+  spec json NOT NULL,
+  status text NOT NULL,
+  waiting_for text,
+  progress json,
+  summary json NOT NULL,
+  outputs json NOT NULL,
+  warnings json NOT NULL,
+  error json,
+  parent_id uuid REFERENCES jobs ON DELETE CASCADE,
+  child_key text,
+  is_seen_by_parent boolean NOT NULL,
+  is_skipped boolean NOT NULL,
+  idempotency_key text,
+  request_hash text,
+  attempt_count integer NOT NULL,
+  retries_used integer NOT NULL,
+  not_before timestamptz,
+  checkpoint json,
+  created_at timestamptz NOT NULL,
+  started_at timestamptz,
+  finished_at timestamptz,
+  UNIQUE (parent_id, child_key),
+  UNIQUE (project, owner, idempotency_key)
+);
+CREATE INDEX jobs_by_project ON jobs (project, number);
+CREATE INDEX jobs_by_status ON jobs (status, number);
+CREATE INDEX jobs_by_name ON jobs (name, number);
+CREATE INDEX jobs_by_tag ON jobs USING gin (tags);
+CREATE INDEX jobs_unseen ON jobs (parent_id) WHERE parent_id IS NOT NULL AND NOT is_seen_by_parent;
+
+CREATE TABLE attempts (
+  job_id uuid NOT NULL REFERENCES jobs ON DELETE CASCADE,
+  number integer NOT NULL,
+  status text NOT NULL,
+  worker text NOT NULL,
+  device text NOT NULL,
+  code_version text NOT NULL,
+  error json,
+  tasks json NOT NULL,
+  superseded_after integer,
+  started_at timestamptz NOT NULL,
+  finished_at timestamptz,
+  PRIMARY KEY (job_id, number)
+);
+
+CREATE TABLE workers (
+  id uuid PRIMARY KEY,
+  machine json NOT NULL,
+  is_accepting boolean NOT NULL,
+  last_seen_at timestamptz NOT NULL
+);
+
+CREATE TABLE leases (
+  id uuid PRIMARY KEY,
+  job_id uuid NOT NULL REFERENCES jobs,
+  role text NOT NULL,
+  worker_id uuid NOT NULL REFERENCES workers,
+  booking json NOT NULL,
+  state text NOT NULL,
+  token_hash text,
+  helpers_wanted integer NOT NULL DEFAULT 0,
+  prompted_at timestamptz NOT NULL DEFAULT now(),
+  renewed_at timestamptz NOT NULL DEFAULT now(),
+  claimed_at timestamptz
+);
+CREATE UNIQUE INDEX leases_one_attempt ON leases (job_id) WHERE role = 'attempt';
+CREATE INDEX leases_by_job ON leases (job_id);
+
+CREATE TABLE outbox (
+  id bigserial PRIMARY KEY,
+  worker_id uuid NOT NULL,
+  message json NOT NULL
+);
+
+CREATE TABLE tasks (
+  lease_id uuid NOT NULL REFERENCES leases ON DELETE CASCADE,
+  number integer NOT NULL,
+  loan_id uuid NOT NULL,
+  "order" json NOT NULL,
+  reply json,
+  PRIMARY KEY (lease_id, number)
+);
+CREATE INDEX tasks_by_loan ON tasks (loan_id);
+
+CREATE TABLE saved_tasks (
+  job_id uuid NOT NULL REFERENCES jobs ON DELETE CASCADE,
+  key text NOT NULL,
+  is_finished boolean NOT NULL,
+  value json NOT NULL,
+  PRIMARY KEY (job_id, key)
+);
+
+CREATE TABLE events (
+  job_id uuid NOT NULL REFERENCES jobs ON DELETE CASCADE,
+  id bigserial NOT NULL,
+  body json NOT NULL,
+  PRIMARY KEY (job_id, id)
+);
+
+-- These two have no foreign key, whose check would cost more than the insert itself.
+CREATE TABLE metrics (
+  job_id uuid NOT NULL,
+  attempt integer NOT NULL,
+  sequence integer NOT NULL,
+  key text NOT NULL,
+  step double precision NOT NULL,
+  value double precision NOT NULL,
+  time timestamptz NOT NULL,
+  PRIMARY KEY (job_id, attempt, sequence)
+);
+
+CREATE TABLE logs (
+  job_id uuid NOT NULL,
+  attempt integer NOT NULL,
+  sequence integer NOT NULL,
+  stream text NOT NULL,
+  text text NOT NULL,
+  time timestamptz NOT NULL,
+  PRIMARY KEY (job_id, attempt, sequence)
+);
+
+CREATE TABLE artifacts (
+  id bigserial PRIMARY KEY,
+  project text NOT NULL REFERENCES projects,
+  owner text NOT NULL,
+  name text,
+  version integer,
+  sha256 text NOT NULL,
+  content json NOT NULL,
+  job_id uuid REFERENCES jobs ON DELETE CASCADE,
+  created_at timestamptz NOT NULL,
+  UNIQUE (project, name, version)
+);
+CREATE INDEX artifacts_by_hash ON artifacts (project, sha256, id);
+CREATE INDEX artifacts_by_job ON artifacts (job_id);
+
+CREATE TABLE job_inputs (
+  job_id uuid NOT NULL REFERENCES jobs ON DELETE CASCADE,
+  path text NOT NULL,
+  source text NOT NULL,
+  sha256 text NOT NULL,
+  content json NOT NULL,
+  produced_by uuid REFERENCES jobs ON DELETE SET NULL,
+  PRIMARY KEY (job_id, path)
+);
+CREATE INDEX job_inputs_by_hash ON job_inputs (sha256);
+CREATE INDEX job_inputs_by_producer ON job_inputs (produced_by);
+`;
+
+export class Foundation1798156800000 implements MigrationInterface {
+  readonly name = 'Foundation1798156800000';
+
+  async up(runner: QueryRunner): Promise<void> {
+    await runner.query(SCHEMA);
+  }
+
+  async down(runner: QueryRunner): Promise<void> {
+    const tables = [...SCHEMA.matchAll(/CREATE TABLE (\w+)/g)].map(([, name]) => name);
+    await runner.query(`DROP TABLE ${tables.join(', ')}`);
+  }
+}

@@ -1,0 +1,28 @@
+import { createHash } from 'node:crypto';
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { defineConfig } from 'rolldown';
+
+/** Results are traced to this, and only workers that agree on it share a job's tasks. */
+function codeVersion() {
+  const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
+  const paths = ['apps', 'libs', 'workers']
+    .flatMap((group) => readdirSync(group).map((name) => join(group, name, 'src')))
+    .flatMap((folder) =>
+      readdirSync(folder, { recursive: true }).map((path) => join(folder, path)),
+    );
+  const hash = createHash('sha256');
+  for (const path of paths.filter((name) => name.endsWith('.ts')).sort()) {
+    hash.update(path).update(readFileSync(path));
+  }
+  return `${version}+${hash.digest('hex').slice(0, 12)}`;
+}
+
+export default defineConfig({
+  input: { cli: 'apps/cli/src/main.ts', runner: 'workers/runner/src/main.ts' },
+  platform: 'node',
+  // Our own packages are bundled. All others stay dependencies.
+  external: (name) => !/^(\.|\/|@shiftwork\/|\0|@oxc-project\/runtime)/.test(name),
+  transform: { define: { SHIFTWORK_BUILD: JSON.stringify(codeVersion()) } },
+  output: { dir: 'dist', cleanDir: true, keepNames: true, chunkFileNames: '[name]-[hash].js' },
+});

@@ -1,0 +1,71 @@
+import { type JobContext, type OutputDraft, outputName } from '@shiftwork/kit';
+import { type Outcome, type Output, type Summary, toJobError } from '@shiftwork/protocol';
+import { Checkpointer, jobShelf, Yielded } from './checkpoints';
+import { FanOut } from './fan-out/fan-out';
+import { Helpers } from './fan-out/helpers';
+import type { Session } from './session';
+
+/** One try at a compute job: gives the kind's function its context, and runs it. */
+export class Attempt {
+  readonly helpers: Helpers;
+  private readonly fanOut: FanOut;
+  private readonly outputs: Record<string, Output> = {};
+
+  constructor(private readonly session: Session) {
+    this.helpers = new Helpers((dispatch) => session.supervisor.dispatch(dispatch));
+    this.fanOut = new FanOut(session, this.helpers);
+  }
+
+  async run(): Promise<Outcome> {
+    try {
+      const summary = await this.session.implementation.run(this.createContext());
+      return { status: 'succeeded', summary: this.finitePartOf(summary), outputs: this.outputs };
+    } catch (error) {
+      return error instanceof Yielded ? { status: 'stopped' } : this.failure(error);
+    }
+  }
+
+  private createContext(): JobContext {
+    const { environment, assignment, supervisor } = this.session;
+    const { restore, checkpoint, checkpointNow } = new Checkpointer(
+      this.session,
+      jobShelf(this.session),
+    );
+    return {
+      ...environment,
+      scratchFolder: assignment.scratchFolder,
+      restore,
+      checkpoint,
+      checkpointNow,
+      report: (step, metrics) => void supervisor.recordMetrics.asEvent(step, metrics),
+      progress: (done, total, unit) =>
+        void supervisor.recordProgress.asEvent({ done, total, unit }),
+      map: (task, items, shared) => this.fanOut.map(task, items, shared),
+      output: (name, draft, label) => this.storeOutput(outputName(name, label), draft),
+    };
+  }
+
+  private async storeOutput(name: string, { type, filename, content }: OutputDraft): Promise<void> {
+    const { supervisor, parcels } = this.session;
+    const blob = await ('path' in content
+      ? supervisor.storeFile('artifacts', content.path)
+      : parcels.store('artifacts', content));
+    this.outputs[name] = { ...blob, type, filename, isFolder: false };
+  }
+
+  private finitePartOf(summary: Summary): Summary {
+    const entries = Object.entries(summary);
+    for (const [key, value] of entries.filter(([, number]) => !Number.isFinite(number))) {
+      this.session.environment.warn(`"${key}" ended as ${value}, so the summary leaves it out.`);
+    }
+    return Object.fromEntries(entries.filter(([, value]) => Number.isFinite(value)));
+  }
+
+  private failure(thrown: unknown): Outcome {
+    const error = toJobError(thrown);
+    if (error.code === 'internal' && thrown instanceof Error) {
+      this.session.environment.log(thrown.stack ?? thrown.message);
+    }
+    return { status: 'failed', error };
+  }
+}

@@ -1,0 +1,33 @@
+const TICK_MS = 250;
+
+/** Helpers are kept through the pauses between rounds, since a new one must load the model. */
+const TICKS_REMEMBERED = 8;
+
+/** Tells the server how many helpers the job could use. One that ends within a tick never asks. */
+export class Demand {
+  private readonly peaks: number[] = [];
+  private current = 0;
+  private peak = 0;
+  private told = 0;
+  private timer?: NodeJS.Timeout;
+
+  constructor(private readonly tell: (count: number) => Promise<void>) {}
+
+  set(count: number): void {
+    this.current = count;
+    this.peak = Math.max(this.peak, count);
+    this.timer ??= setInterval(() => this.tick(), TICK_MS).unref();
+  }
+
+  private tick(): void {
+    this.peaks.unshift(this.peak);
+    this.peaks.splice(TICKS_REMEMBERED);
+    this.peak = this.current;
+    const wanted = Math.max(...this.peaks);
+    if (wanted !== this.told) {
+      this.told = wanted;
+      // The job needs no helpers to finish.
+      this.tell(wanted).catch(() => {});
+    }
+  }
+}

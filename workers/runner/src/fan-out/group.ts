@@ -1,0 +1,177 @@
+import { once } from 'node:events';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { at, type Parcel, type TaskReply } from '@shiftwork/protocol';
+import { performTask, unpackResult } from '../tasks';
+import { Arguments, type MapCall } from './arguments';
+import type { FanOut } from './fan-out';
+import type { HelperSlot } from './helpers';
+import type { Pace } from './pace';
+
+const SMALLEST_WINDOW = 16;
+
+type State =
+  | { name: 'waiting'; mustStayHere?: boolean }
+  | { name: 'lent' }
+  | { name: 'running' }
+  | { name: 'packed'; parcel: Parcel; isSaved?: boolean; worker?: string }
+  | { name: 'done'; value: unknown; worker?: string };
+
+interface Entry {
+  index: number;
+  state: State;
+}
+
+/**
+ * The tasks of one `map`. This runner works through them from the front, and keeps each helper
+ * stocked from the same window. It never depends on a helper: what one drops is done here.
+ */
+export class TaskGroup {
+  private readonly arguments: Arguments;
+  /** The tasks whose results have not been handed on yet, up to a bound. */
+  private readonly window: Entry[] = [];
+  private entered = 0;
+
+  constructor(
+    private readonly fanOut: FanOut,
+    private readonly pace: Pace,
+    private readonly call: MapCall,
+  ) {
+    this.arguments = new Arguments(call, fanOut.session.parcels);
+  }
+
+  async *results(): AsyncIterable<unknown> {
+    const { helpers, demand } = this.fanOut;
+    const lend = () => this.lend();
+    helpers.on('change', lend);
+    try {
+      for (let index = 0; index < this.call.items.length; index += 1) {
+        yield await this.nextResult();
+      }
+    } finally {
+      helpers.off('change', lend);
+      demand.set(0);
+      this.arguments.discard();
+    }
+  }
+
+  private async nextResult(): Promise<unknown> {
+    this.fillWindow();
+    const first = at(this.window, 0);
+    while (first.state.name !== 'done') {
+      await (first.state.name === 'packed' ? this.unpack(first, first.state) : this.advance(first));
+    }
+    this.window.shift();
+    if (first.state.worker !== undefined) {
+      this.fanOut.count(first.state.worker);
+    }
+    return first.state.value;
+  }
+
+  private fillWindow(): void {
+    const { helpers, saved } = this.fanOut;
+    const slots = helpers.usable.length + 1;
+    const size = Math.max(SMALLEST_WINDOW, 2 * slots * this.pace.stockFor(Infinity, slots));
+    while (this.window.length < size && this.entered < this.call.items.length) {
+      const index = this.entered++;
+      const parcel = saved.size > 0 ? saved.get(this.arguments.keyOf(index)) : undefined;
+      const state: State = parcel ? { name: 'packed', parcel, isSaved: true } : { name: 'waiting' };
+      this.window.push({ index, state });
+    }
+  }
+
+  /** Does what brings the first result nearer: a waiting task, or else waiting for a helper. */
+  private async advance(first: Entry): Promise<void> {
+    const waiting = this.window.find(({ state }) => state.name === 'waiting');
+    if (waiting) {
+      await this.runHere(waiting);
+    } else if (!(await this.hearsFromHelpers()) && first.state.name === 'lent') {
+      await this.runHere(first);
+    }
+  }
+
+  private async hearsFromHelpers(): Promise<boolean> {
+    const { patienceMs } = this.pace;
+    const signal =
+      patienceMs === undefined ? undefined : AbortSignal.timeout(Math.ceil(patienceMs));
+    return once(this.fanOut.helpers, 'change', { signal }).then(
+      () => true,
+      () => false,
+    );
+  }
+
+  private async runHere(entry: Entry): Promise<void> {
+    const { session, turns } = this.fanOut;
+    entry.state = { name: 'running' };
+    this.lend();
+    // Lets the orders leave before the task takes over the thread.
+    await nextTurn();
+    const call = this.arguments.callOf(entry.index);
+    const { value, milliseconds } = await turns.take(() => performTask(session, call));
+    this.pace.record(milliseconds);
+    entry.state = { name: 'done', value, worker: session.assignment.worker };
+  }
+
+  private async unpack(entry: Entry, { parcel, isSaved, worker }: State & { name: 'packed' }) {
+    const { session } = this.fanOut;
+    const result = await unpackResult(session, parcel).catch(() => undefined);
+    entry.state = result
+      ? { name: 'done', value: result.value, worker }
+      : { name: 'waiting', mustStayHere: true };
+    if (!isSaved) {
+      session.parcels.discard(parcel);
+    }
+  }
+
+  private lend(): void {
+    const { helpers, demand } = this.fanOut;
+    if (!this.pace.isWorthLending(this.call.items.length)) {
+      demand.set(0);
+      return;
+    }
+    this.fillWindow();
+    const finished = this.window.filter(
+      ({ state }) => state.name === 'done' || state.name === 'packed',
+    );
+    const unfinished = this.call.items.length - this.entered + this.window.length - finished.length;
+    demand.set(this.pace.helpersFor(unfinished));
+    const stock = this.pace.stockFor(unfinished, helpers.usable.length);
+    for (const slot of helpers.usable) {
+      this.lendTo(slot, stock - slot.open.size);
+    }
+  }
+
+  private lendTo(slot: HelperSlot, count: number): void {
+    const lendable = this.window.filter(
+      ({ state }) => state.name === 'waiting' && !state.mustStayHere,
+    );
+    // An idle runner keeps the first task for itself.
+    const start = this.window.some(({ state }) => state.name === 'running') ? 0 : 1;
+    const errands = lendable.slice(start, start + Math.max(count, 0)).map((entry) => {
+      entry.state = { name: 'lent' };
+      const onReply = (reply?: TaskReply) => this.receive(entry, slot, reply);
+      return { draft: this.arguments.orderOf(entry.index), onReply };
+    });
+    if (errands.length > 0) {
+      this.fanOut.helpers.send(slot, errands);
+    }
+  }
+
+  /** A task that failed on a helper runs here, where a true fault will fail the job. */
+  private receive(entry: Entry, slot: HelperSlot, reply?: TaskReply): void {
+    if (entry.state.name !== 'lent') {
+      if (reply?.result && !reply.isSaved) {
+        this.fanOut.session.parcels.discard(reply.result);
+      }
+    } else if (reply?.result) {
+      entry.state = {
+        name: 'packed',
+        parcel: reply.result,
+        isSaved: reply.isSaved,
+        worker: slot.worker,
+      };
+    } else {
+      entry.state = { name: 'waiting', mustStayHere: reply !== undefined };
+      slot.isFaulty ||= reply?.error?.code === 'internal';
+    }
+  }
+}

@@ -1,0 +1,76 @@
+import { EventEmitter } from 'node:events';
+import type { Dispatch, FanOutNews, TaskOrder, TaskReply } from '@shiftwork/protocol';
+
+export type OrderDraft = Omit<TaskOrder, 'number'>;
+
+/** Gets nothing if the helper left before it replied. */
+export type OnReply = (reply: TaskReply | undefined) => void;
+
+export interface Errand {
+  draft: Promise<OrderDraft>;
+  onReply: OnReply;
+}
+
+export interface HelperSlot {
+  loan: string;
+  worker: string;
+  /** The orders that it has not yet answered, by number. */
+  open: Map<number, OnReply>;
+  /** It met a fault that may be its machine's, so it gets no more tasks. */
+  isFaulty: boolean;
+}
+
+/** The slots that are lent to an attempt. Emits `change` when one comes, leaves or replies. */
+export class Helpers extends EventEmitter<{ change: [] }> {
+  private readonly slots = new Map<string, HelperSlot>();
+  private orderCount = 0;
+
+  constructor(private readonly dispatch: (dispatch: Dispatch) => Promise<void>) {
+    super();
+  }
+
+  get usable(): HelperSlot[] {
+    return [...this.slots.values()].filter(({ isFaulty }) => !isFaulty);
+  }
+
+  send(slot: HelperSlot, errands: Errand[]): void {
+    const orders = errands.map(async ({ draft, onReply }) => {
+      const number = ++this.orderCount;
+      slot.open.set(number, onReply);
+      return { ...(await draft), number };
+    });
+    Promise.all(orders)
+      .then((ready) => this.dispatch({ loan: slot.loan, orders: ready }))
+      .catch(() => {
+        abandon(slot);
+        this.emit('change');
+      });
+  }
+
+  receive({ helpers, replies }: FanOutNews): void {
+    replies.forEach((reply) => this.deliver(reply));
+    for (const slot of this.slots.values()) {
+      if (!helpers.some(({ loan }) => loan === slot.loan)) {
+        abandon(slot);
+        this.slots.delete(slot.loan);
+      }
+    }
+    for (const helper of helpers.filter(({ loan }) => !this.slots.has(loan))) {
+      this.slots.set(helper.loan, { ...helper, open: new Map(), isFaulty: false });
+    }
+    this.emit('change');
+  }
+
+  private deliver(reply: TaskReply): void {
+    for (const slot of this.slots.values()) {
+      slot.open.get(reply.number)?.(reply);
+      slot.open.delete(reply.number);
+    }
+  }
+}
+
+function abandon(slot: HelperSlot): void {
+  slot.isFaulty = true;
+  slot.open.forEach((onReply) => onReply(undefined));
+  slot.open.clear();
+}

@@ -1,0 +1,88 @@
+import { closeSync, openSync, readSync } from 'node:fs';
+import { flattenKeys, isRecord, type Summary } from '@shiftwork/protocol';
+import type { Reporter } from '../leases/reporter';
+import { LineSplitter } from '../processes/lines';
+
+const POLL_MS = 200;
+const LONGEST_LINE = 2 ** 20;
+
+/** Python's json module writes these bare, though JSON has no such words. */
+const STRING_OR_NOT_FINITE = /"(?:[^"\\]|\\.)*"|(NaN|-?Infinity)/g;
+const NOT_FINITE = /^(NaN|-?Infinity)$/;
+
+/** Follows the file to which a command appends lines such as `{"step": 3, "loss": 0.2}`. */
+export class MetricsFile {
+  private readonly descriptor: number;
+  private readonly timer: NodeJS.Timeout;
+  private readonly buffer = Buffer.alloc(2 ** 16);
+  private readonly splitter = new LineSplitter((line) => this.receive(line), LONGEST_LINE);
+  private readonly last = new Map<string, number>();
+  private nextStep = 0;
+
+  constructor(
+    path: string,
+    private readonly reporter: Pick<Reporter, 'recordMetrics' | 'warn'>,
+  ) {
+    this.descriptor = openSync(path, 'r');
+    this.timer = setInterval(() => this.readNew(), POLL_MS);
+  }
+
+  close(): void {
+    clearInterval(this.timer);
+    this.readNew();
+    this.splitter.end();
+    closeSync(this.descriptor);
+  }
+
+  /** Each metric's last value. One that ended as NaN has none. */
+  summary(): Summary {
+    const lasts = [...this.last];
+    for (const [key, value] of lasts.filter(([, number]) => !Number.isFinite(number))) {
+      this.reporter.warn(`"${key}" ended as ${value}, so the summary leaves it out.`);
+    }
+    return Object.fromEntries(lasts.filter(([, value]) => Number.isFinite(value)));
+  }
+
+  private readNew(): void {
+    let size: number;
+    while ((size = readSync(this.descriptor, this.buffer)) > 0) {
+      this.splitter.write(this.buffer.subarray(0, size));
+    }
+  }
+
+  private receive(line: string): void {
+    const record = line.trim() === '' ? {} : parseLine(line);
+    if (!isRecord(record)) {
+      this.reporter.warn('A line of $SHIFTWORK_METRICS was skipped. Write one JSON object a line.');
+      return;
+    }
+    const { step = this.nextStep, ...values } = numbersOf(record);
+    if (Object.keys(values).length > 0) {
+      this.nextStep = step + 1;
+      this.reporter.recordMetrics(step, values);
+      Object.entries(values).forEach(([key, value]) => this.last.set(key, value));
+    }
+  }
+}
+
+function parseLine(line: string): unknown {
+  const quote = (match: string, bare?: string) => (bare ? `"${bare}"` : match);
+  try {
+    return JSON.parse(line.trim().replace(STRING_OR_NOT_FINITE, quote));
+  } catch {
+    return undefined;
+  }
+}
+
+/** Nested objects give slash paths. What is not a number is left out. */
+function numbersOf(record: Record<string, unknown>): Record<string, number> {
+  const entries = Object.entries(record).flatMap(([key, value]): [string, number][] => {
+    if (isRecord(value)) {
+      return Object.entries(flattenKeys({ [key]: numbersOf(value) }));
+    }
+    const isNumber =
+      typeof value === 'number' || (typeof value === 'string' && NOT_FINITE.test(value));
+    return isNumber ? [[key, Number(value)]] : [];
+  });
+  return Object.fromEntries(entries);
+}

@@ -1,0 +1,39 @@
+import type { RunnerAssignment, SupervisorCalls } from '@shiftwork/protocol';
+import type { Work } from '../leases/work';
+
+/** All that a runner may do through its supervisor. */
+export function supervisorCalls({ api, files, reporter }: Work): SupervisorCalls {
+  return {
+    fetchContent: (content) => files.fetchContent(content),
+    fetchScratch: (blob) => files.fetchScratch(blob),
+    discardScratch: (blob) => api.discard(blob.sha256),
+    storeFile: (area, path) => files.storeFile(area, path),
+    recordMetrics: (step, values) => reporter.recordMetrics(step, values),
+    recordProgress: (progress) => reporter.update({ progress }),
+    recordTasks: (tasks) => reporter.update({ tasks }),
+    log: (text) => reporter.log('system', text),
+    warn: (message) => reporter.warn(message),
+    saveCheckpoint: (blob) => reporter.saveCheckpoint(blob),
+    saveTask: (saved) => api.saveTask(saved),
+    findSavedTask: (key) => api.findSavedTask(key),
+    wantHelpers: (count) => api.wantHelpers(count),
+    dispatch: (dispatch) => api.dispatch(dispatch),
+  };
+}
+
+export function runnerAssignment({ assignment, settings, files, folder }: Work): RunnerAssignment {
+  const { job, attempt, spec, booking, checkpoint, finishedTasks } = assignment;
+  return {
+    job,
+    attempt,
+    spec,
+    booking,
+    checkpoint,
+    finishedTasks,
+    files: assignment.files,
+    worker: settings.name,
+    scratchFolder: folder,
+    cacheFolder: files.cache.derivedFolder,
+    checkpointSeconds: settings.checkpointSeconds,
+  };
+}

@@ -1,0 +1,28 @@
+import type { Outcome, TaskOrder } from '@shiftwork/protocol';
+import { whenAborted, type Work } from '../leases/work';
+import { runnerAssignment, supervisorCalls } from './calls';
+import type { RunnerProcess } from './runner-process';
+
+/** Runs another attempt's tasks in a runner that keeps the model loaded, until it is told to stop. */
+export async function serveLoan(work: Work, runner: RunnerProcess): Promise<Outcome> {
+  const { api } = work;
+  whenAborted(work.yielding, () => void runner.kill());
+  const peer = await runner.connect(supervisorCalls(work));
+  await peer.joinAttempt(runnerAssignment(work));
+
+  const taken = new Set<number>();
+  const serve = async (order: TaskOrder) => {
+    taken.add(order.number);
+    await api.reply(await peer.runTask(order));
+  };
+  const serveNewOrders = async () => {
+    const orders = await api.openOrders();
+    await Promise.all(orders.filter(({ number }) => !taken.has(number)).map(serve));
+  };
+  const failed = new Promise<never>((_, reject) => {
+    const wake = () => void serveNewOrders().catch(reject);
+    work.onWake(wake);
+    wake();
+  });
+  return Promise.race([failed, runner.died]);
+}

@@ -1,0 +1,2 @@
+export type { SupervisorSettings } from './settings';
+export { Supervisor } from './supervisor';

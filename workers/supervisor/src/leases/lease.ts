@@ -1,0 +1,107 @@
+import { mkdir, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { type Connection, hasStatus } from '@shiftwork/client';
+import { type Assignment, messageOf, type Outcome, toJobError } from '@shiftwork/protocol';
+import { runCommand } from '../command/run-command';
+import { runAttempt } from '../compute/attempt';
+import { serveLoan } from '../compute/loan';
+import type { RunnerPool } from '../compute/runner-pool';
+import type { Cache } from '../files/cache';
+import { LeaseFiles } from '../files/lease-files';
+import type { SupervisorSettings } from '../settings';
+import { LeaseApi } from './lease-api';
+import { Reporter } from './reporter';
+import { whenAborted, type Work } from './work';
+
+interface Services {
+  settings: SupervisorSettings;
+  connection: Connection;
+  runners: RunnerPool;
+  cache: Cache;
+  /** Fires when the supervisor will wait no longer. */
+  closing: AbortSignal;
+}
+
+/** One lease, from its claim to its outcome. */
+export class Lease {
+  /** Settles once its processes are gone and its outcome is sent. It never rejects. */
+  readonly ended: Promise<void>;
+  private readonly yielding = new AbortController();
+  private readonly stopping = new AbortController();
+  private onWake = () => {};
+
+  constructor(
+    private readonly id: string,
+    private readonly services: Services,
+  ) {
+    this.ended = this.carryOut().catch((error) => {
+      if (!hasStatus(error, 410)) {
+        services.settings.logger.warn(`The lease ${id} was given up: ${messageOf(error)}`);
+      }
+    });
+  }
+
+  stop({ checkpoint }: { checkpoint: boolean }): void {
+    (checkpoint ? this.yielding : this.stopping).abort();
+  }
+
+  wake(): void {
+    this.onWake();
+  }
+
+  private async carryOut(): Promise<void> {
+    const { connection, closing, settings } = this.services;
+    const claim = { signal: closing };
+    const assignment = await connection.json<Assignment>(
+      'POST',
+      `/v1/leases/${this.id}/claim`,
+      claim,
+    );
+    const work = this.prepare(assignment);
+    const about = { job: assignment.job, attempt: assignment.attempt, role: assignment.role };
+    settings.logger.info(about, `Started on a ${assignment.spec.kind} job`);
+    try {
+      const outcome = await this.execute(work);
+      await work.reporter.flush();
+      await work.api.sendOutcome(outcome);
+      settings.logger.info(about, `Ended as ${outcome.status}`);
+    } finally {
+      await rm(work.folder, { recursive: true, force: true });
+    }
+  }
+
+  private prepare(assignment: Assignment): Work {
+    const { connection, cache, settings, closing } = this.services;
+    const api = new LeaseApi(connection, assignment, closing, () => this.stopping.abort());
+    const folder = join(settings.folder, 'scratch', this.id);
+    return {
+      assignment,
+      settings,
+      api,
+      folder,
+      reporter: new Reporter(api),
+      files: new LeaseFiles(api, cache, folder),
+      yielding: this.yielding.signal,
+      stopping: AbortSignal.any([this.stopping.signal, closing]),
+      onWake: (listener) => (this.onWake = listener),
+    };
+  }
+
+  private async execute(work: Work): Promise<Outcome> {
+    const { role, execution } = work.assignment;
+    try {
+      await mkdir(work.folder, { recursive: true, mode: 0o700 });
+      if (execution === 'command') {
+        return await runCommand(work);
+      }
+      const runner = this.services.runners.take();
+      whenAborted(work.stopping, () => void runner.kill());
+      return await (role === 'loan' ? serveLoan : runAttempt)(work, runner).finally(() =>
+        runner.kill(),
+      );
+    } catch (error) {
+      const wasAsked = work.stopping.aborted || work.yielding.aborted;
+      return wasAsked ? { status: 'stopped' } : { status: 'failed', error: toJobError(error) };
+    }
+  }
+}

@@ -1,0 +1,116 @@
+import {
+  LIMITS,
+  type LogLine,
+  type MetricPoint,
+  type Report,
+  type StoredBlob,
+  toMetricValue,
+} from '@shiftwork/protocol';
+import type { LeaseApi } from './lease-api';
+
+const FLUSH_MS = 200;
+const POINTS_PER_BATCH = 10_000;
+const LINES_PER_BATCH = 250;
+const LONGEST_WARNING = 2000;
+
+type Latest = Pick<Report, 'progress' | 'tasks'>;
+
+/** Numbers a lease's metric points and log lines, and sends them in batches, in order. */
+export class Reporter {
+  private readonly points: MetricPoint[] = [];
+  private readonly lines: LogLine[] = [];
+  private readonly warnings: string[] = [];
+  private readonly warned = new Set<string>();
+  private latest?: Latest;
+  private pointCount = 0;
+  private lineCount = 0;
+  private timer?: NodeJS.Timeout;
+  private sending: Promise<void> = Promise.resolve();
+
+  constructor(private readonly api: Pick<LeaseApi, 'sendReport'>) {}
+
+  recordMetrics(step: number, values: Record<string, number>): void {
+    const time = new Date().toISOString();
+    for (const [key, value] of Object.entries(values)) {
+      if (key === '' || key.length > LIMITS.metricKeyLength) {
+        this.warn(
+          `A metric was dropped: its name needs 1 to ${LIMITS.metricKeyLength} characters.`,
+        );
+      } else if (!Number.isSafeInteger(step)) {
+        this.warn(`Points of "${key}" were dropped: their step must be a whole number.`);
+      } else {
+        this.pointCount += 1;
+        const point = { key: storable(key), step, value: toMetricValue(value), time };
+        this.points.push({ sequence: this.pointCount, ...point });
+      }
+    }
+    this.flushSoon();
+  }
+
+  log(stream: LogLine['stream'], text: string): void {
+    if (this.lineCount >= LIMITS.logLines) {
+      this.warn(`Only the first ${LIMITS.logLines} lines of the log are kept.`);
+      return;
+    }
+    this.lineCount += 1;
+    const line = { stream, text: storable(text.slice(0, LIMITS.logLineLength)) };
+    this.lines.push({ sequence: this.lineCount, ...line, time: new Date().toISOString() });
+    this.flushSoon();
+  }
+
+  warn(message: string): void {
+    if (!this.warned.has(message) && this.warned.size < LIMITS.warnings) {
+      this.warned.add(message);
+      this.warnings.push(storable(message.slice(0, LONGEST_WARNING)));
+      this.flushSoon();
+    }
+  }
+
+  /** Only the last value before each flush is sent. */
+  update(latest: Latest): void {
+    this.latest = { ...this.latest, ...latest };
+    this.flushSoon();
+  }
+
+  /** The points that its state has produced reach the server before the checkpoint does. */
+  async saveCheckpoint(blob: StoredBlob): Promise<void> {
+    const checkpoint = { ...blob, sequence: this.pointCount };
+    await this.flush();
+    await this.api.sendReport({ metrics: [], logs: [], warnings: [], checkpoint });
+  }
+
+  /** Once a batch has been lost, every later flush fails too. */
+  flush(): Promise<void> {
+    clearTimeout(this.timer);
+    this.timer = undefined;
+    this.sending = this.sending.then(() => this.sendAll());
+    return this.sending;
+  }
+
+  private flushSoon(): void {
+    this.timer ??= setTimeout(() => void this.flush().catch(() => {}), FLUSH_MS);
+  }
+
+  private async sendAll(): Promise<void> {
+    let batches = Math.max(
+      this.points.length / POINTS_PER_BATCH,
+      this.lines.length / LINES_PER_BATCH,
+      this.latest || this.warnings.length > 0 ? 1 : 0,
+    );
+    for (; batches > 0; batches -= 1) {
+      const { latest } = this;
+      this.latest = undefined;
+      await this.api.sendReport({
+        ...latest,
+        metrics: this.points.splice(0, POINTS_PER_BATCH),
+        logs: this.lines.splice(0, LINES_PER_BATCH),
+        warnings: this.warnings.splice(0),
+      });
+    }
+  }
+}
+
+/** PostgreSQL stores neither a NUL nor half a character. */
+function storable(text: string): string {
+  return text.replace(/\0|\p{Surrogate}/gu, '\uFFFD');
+}

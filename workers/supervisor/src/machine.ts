@@ -1,0 +1,26 @@
+import { readFileSync } from 'node:fs';
+import { totalmem } from 'node:os';
+import { CODE_VERSION, type Machine } from '@shiftwork/protocol';
+import type { SupervisorSettings } from './settings';
+
+/** ONNX Runtime picks its kernels by these, and other kernels round otherwise. */
+const VECTOR_INSTRUCTIONS = ['avx512f', 'avx2', 'avx', 'sve', 'asimd'];
+
+export function describeMachine({ name, pool, slots, kinds }: SupervisorSettings): Machine {
+  return {
+    name,
+    pool: pool ?? null,
+    threads: slots,
+    memory: Math.min(totalmem(), process.constrainedMemory() || Infinity),
+    gpus: [],
+    processor: [process.platform, process.arch, ...widestInstructions()].join(' '),
+    codeVersion: CODE_VERSION,
+    kinds,
+  };
+}
+
+function widestInstructions(): string[] {
+  const flags =
+    process.platform === 'linux' ? readFileSync('/proc/cpuinfo', 'utf8').split(/\s/) : [];
+  return VECTOR_INSTRUCTIONS.filter((name) => flags.includes(name)).slice(0, 1);
+}

@@ -1,0 +1,21 @@
+import type { Logger } from 'pino';
+
+export interface SupervisorSettings {
+  url: string;
+  token: string;
+  queueUrl: string;
+  name: string;
+  pool?: string;
+  /** How many threads jobs may book. Most book one. */
+  slots: number;
+  kinds: string[];
+  /** For cached artifacts and for scratch files. Several supervisors may share it. */
+  folder: string;
+  /** The script that a runner process starts from. */
+  runnerPath: string;
+  /** The time between checkpoints, and so the most work that a crash loses. */
+  checkpointSeconds: number;
+  /** How long a process that is asked to stop may take before it is killed. */
+  graceSeconds: number;
+  logger: Logger;
+}

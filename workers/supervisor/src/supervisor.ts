@@ -1,0 +1,128 @@
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Connection } from '@shiftwork/client';
+import {
+  type Heartbeat,
+  type HeartbeatReply,
+  type Machine,
+  messageOf,
+  WORKER_PROTOCOL,
+  type WorkerMessage,
+} from '@shiftwork/protocol';
+import { WorkerQueues } from '@shiftwork/queue';
+import { RunnerPool } from './compute/runner-pool';
+import { Cache } from './files/cache';
+import { Lease } from './leases/lease';
+import { describeMachine } from './machine';
+import type { SupervisorSettings } from './settings';
+
+/** Work goes on while the server is away, and its reports wait this long for it. */
+const RETRY_SECONDS = 3600;
+const HEARTBEAT_TIMEOUT_MS = 5000;
+
+/** Offers a machine to the server, and holds the leases that it is given. It never computes. */
+export class Supervisor {
+  private readonly id = randomUUID();
+  private readonly leases = new Map<string, Lease>();
+  private readonly closing = new AbortController();
+  private readonly machine: Machine;
+  private readonly connection: Connection;
+  private readonly queues: WorkerQueues;
+  private readonly runners: RunnerPool;
+  private readonly cache: Cache;
+  private isAccepting = true;
+
+  constructor(private readonly settings: SupervisorSettings) {
+    const { url, token, queueUrl, logger } = settings;
+    const warn = (error: Error) => logger.warn(`The queue is failing: ${messageOf(error)}`);
+    this.machine = describeMachine(settings);
+    this.connection = new Connection({ url, token, retrySeconds: RETRY_SECONDS });
+    this.queues = new WorkerQueues(queueUrl, warn);
+    this.runners = new RunnerPool(settings.runnerPath);
+    this.cache = new Cache(settings.folder);
+  }
+
+  async start(): Promise<void> {
+    try {
+      this.runners.prepare();
+      await this.queues.consume(this.id, (message) => this.receive(message));
+      void this.keepBeating(await this.beat());
+    } catch (error) {
+      await this.close();
+      throw error;
+    }
+  }
+
+  /** Hands back every job, each at its next checkpoint, which costs them no retry. */
+  async stop(): Promise<void> {
+    this.isAccepting = false;
+    await this.beat().catch(() => {});
+    const leases = [...this.leases.values()];
+    leases.forEach((lease) => lease.stop({ checkpoint: true }));
+    const patience = 1000 * this.settings.graceSeconds + HEARTBEAT_TIMEOUT_MS;
+    const ended = Promise.all(leases.map((lease) => lease.ended));
+    await Promise.race([ended, sleep(patience, undefined, { ref: false })]);
+    await this.close();
+    await ended;
+  }
+
+  private async close(): Promise<void> {
+    this.closing.abort();
+    await Promise.all([this.queues.close(), this.runners.close()]);
+  }
+
+  private receive({ type, lease: id }: WorkerMessage): void {
+    if (type === 'tasks') {
+      this.leases.get(id)?.wake();
+    } else if (type === 'stop') {
+      // The reply says which leases to stop, and how.
+      this.beat().catch(() => {});
+    } else if (this.isAccepting && !this.leases.has(id)) {
+      const { settings, connection, runners, cache } = this;
+      const lease = new Lease(id, {
+        settings,
+        connection,
+        runners,
+        cache,
+        closing: this.closing.signal,
+      });
+      this.leases.set(id, lease);
+      void lease.ended.then(() => this.leases.delete(id));
+    }
+  }
+
+  private async keepBeating({ nextInSeconds }: HeartbeatReply): Promise<void> {
+    let wasReachable = true;
+    while (!this.closing.signal.aborted) {
+      try {
+        await sleep(1000 * nextInSeconds, undefined, { signal: this.closing.signal });
+        ({ nextInSeconds } = await this.beat());
+        wasReachable = true;
+        // In case the queue has lost a message.
+        this.leases.forEach((lease) => lease.wake());
+      } catch (error) {
+        if (wasReachable && !this.closing.signal.aborted) {
+          this.settings.logger.warn(`Heartbeats are failing: ${messageOf(error)}`);
+        }
+        wasReachable = false;
+      }
+    }
+  }
+
+  private async beat(): Promise<HeartbeatReply> {
+    const json: Heartbeat = {
+      protocol: WORKER_PROTOCOL,
+      machine: this.machine,
+      accepting: this.isAccepting,
+      leases: [...this.leases.keys()],
+    };
+    const options = { json, once: true, signal: AbortSignal.timeout(HEARTBEAT_TIMEOUT_MS) };
+    const reply = await this.connection.json<HeartbeatReply>(
+      'PUT',
+      `/v1/workers/${this.id}`,
+      options,
+    );
+    reply.stop.forEach((order) => this.leases.get(order.lease)?.stop(order));
+    return reply;
+  }
+}
