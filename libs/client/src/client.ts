@@ -29,8 +29,8 @@ export class Client {
   }
 
   /** Takes a spec whose inputs are on the server. A repeated request makes no second job. */
-  submit(spec: unknown, { idempotencyKey = crypto.randomUUID() as string } = {}): Promise<Job> {
-    const headers = { 'idempotency-key': idempotencyKey };
+  submit(spec: unknown, options: { idempotencyKey?: string } = {}): Promise<Job> {
+    const headers = { 'idempotency-key': options.idempotencyKey ?? crypto.randomUUID() };
     return this.connection.json('POST', '/v1/jobs', { json: spec, headers });
   }
 

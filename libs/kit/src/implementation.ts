@@ -19,7 +19,7 @@ export function implement<OwnKind extends Kind>(
   kind: OwnKind,
   parts: Parts<OwnKind>,
 ): Implementation {
-  return { kind, tasks: [], ...parts } as Implementation;
+  return { kind, tasks: [], ...parts };
 }
 
 export function findTask({ kind, tasks }: Implementation, name: string): Task {

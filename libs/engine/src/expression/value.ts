@@ -30,7 +30,8 @@ export class Value<Name extends OperationName = OperationName> {
   }
 
   is<Other extends OperationName>(operation: Other): this is Value<Other> {
-    return (this.operation as OperationName) === operation;
+    const own: OperationName = this.operation;
+    return own === operation;
   }
 }
 

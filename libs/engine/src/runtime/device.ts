@@ -47,7 +47,7 @@ export class Device {
     ) => { state: Traced<State>; results: Results },
   ): CompiledStep<State, Arguments, Results> {
     const program = new Program<{ state: State; inputs: Arguments }, unknown>((traced) => {
-      const { state, inputs } = traced as { state: Traced<State>; inputs: Traced<Arguments> };
+      const { state, inputs } = traced;
       return define(state, inputs);
     }, this.options);
     return async (held, inputs) => {

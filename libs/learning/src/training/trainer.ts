@@ -80,7 +80,7 @@ export class Trainer<Inputs> {
   }
 
   private defineStep(state: Traced<TrainingState>, inputs: Traced<StepInputs<Inputs>>) {
-    const { batch, rateFactor } = inputs as { batch: Traced<Inputs>; rateFactor: Value };
+    const { batch, rateFactor } = inputs;
     const statistics: WeightValues = {};
     const pass = { weights: state.weights, batchNorm: trackingStatistics(statistics) };
     const { loss, watched } = this.objective(batch, pass);

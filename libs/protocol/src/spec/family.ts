@@ -37,14 +37,15 @@ type SchemasOf<Listed extends Members> = { [Index in keyof Listed]: Listed[Index
 
 /** Algorithms of which a spec chooses one. Options without a name go to the first. */
 export function family<const Listed extends Members>(members: Listed) {
-  type Create = Listed[0]['create'];
+  type Context = Listed[0] extends Method<AnySchema, infer Given, unknown> ? Given : never;
+  type Made = Listed[0] extends Method<AnySchema, never, infer Result> ? Result : never;
   const schemas = members.map((member) => member.schema) as SchemasOf<Listed>;
-  const create = (chosen: { name: string }, context: Parameters<Create>[1]) => {
+  const create = (chosen: { name: string }, context: Context) => {
     const member = members.find(({ name }) => name === chosen.name);
     if (!member) {
       throw new RangeError(`No method is named "${chosen.name}"`);
     }
-    return member.create(chosen as never, context) as ReturnType<Create>;
+    return member.create(chosen as never, context as never) as Made;
   };
   return {
     names: members.map(({ name }) => name),
