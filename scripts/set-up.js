@@ -27,4 +27,6 @@ if (!isInstalled(lockfileHash)) {
   run('npm', ['ci', '--ignore-scripts', '--include=dev', '--loglevel=error']);
 }
 writeFileSync(STAMP, lockfileHash);
-run('node_modules/.bin/rolldown', ['--config', 'rolldown.config.js', '--logLevel', 'warn']);
+
+const { build } = await import('rolldown');
+await build((await import('../rolldown.config.js')).default);

@@ -38,7 +38,7 @@ export function backendFor(url: string): Backend {
 function redisBackend(url: string): Backend {
   const prefix = 'shiftwork';
   // While Redis is away a send must fail, so that the outbox keeps the message.
-  const failingFast = { url, enableOfflineQueue: false, commandTimeout: REDIS_COMMAND_TIMEOUT_MS };
+  const failingFast = { url, commandTimeout: REDIS_COMMAND_TIMEOUT_MS, retryStrategy: () => null };
   return {
     producer: (queue) => new Queue<WorkerMessage>(queue, { prefix, connection: failingFast }),
     consumer: (queue, process) =>

@@ -33,7 +33,7 @@ export class WorkerQueues {
     try {
       await this.producerFor(worker).addBulk(jobs);
     } catch (error) {
-      // A producer whose first connection failed never tries another.
+      // A producer that has lost its connection does not make another.
       await this.closeProducer(worker);
       throw error;
     }

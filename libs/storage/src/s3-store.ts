@@ -99,6 +99,8 @@ export class S3Store implements Store {
 }
 
 function createClient(environment: NodeJS.ProcessEnv): S3Client {
+  // The warning is about later releases of the SDK than the one that is pinned.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
   const endpoint = environment.AWS_ENDPOINT_URL_S3 ?? environment.AWS_ENDPOINT_URL;
   const { AWS_ACCESS_KEY_ID: accessKeyId, AWS_SECRET_ACCESS_KEY: secretAccessKey } = environment;
   const sessionToken = environment.AWS_SESSION_TOKEN;

@@ -1,3 +1,4 @@
+import { dirname } from 'node:path/posix';
 import { text } from 'node:stream/consumers';
 import { HttpException, PayloadTooLargeException } from '@nestjs/common';
 import type { ArchiveEntry } from '@shiftwork/files';
@@ -29,6 +30,7 @@ export async function storeFolder(blobs: Blobs, archivePath: string): Promise<St
     total += blob.size;
     files.set(path, { path, ...blob });
   }
+  requireDistinct(files);
   return blobs.add([Buffer.from(writeManifest([...files.values()]))]);
 }
 
@@ -49,6 +51,16 @@ function checkEntry(entry: ArchiveEntry, filesSoFar: number): string {
     throw new InputError(`"${path}" in the archive is not a plain file. ${cure}`);
   }
   return path;
+}
+
+function requireDistinct(files: Map<string, ManifestFile>): void {
+  for (const path of files.keys()) {
+    for (let folder = dirname(path); folder !== '.'; folder = dirname(folder)) {
+      if (files.has(folder)) {
+        throw new InputError(`"${folder}" is both a file and a folder in the archive. Rename one.`);
+      }
+    }
+  }
 }
 
 /** A fault in reading is the archive's. One in storing is ours, and passes by this. */

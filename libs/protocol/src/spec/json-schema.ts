@@ -7,7 +7,13 @@ export function jsonSchemaOf(kind: Kind): Record<string, unknown> {
   return z.toJSONSchema(specSchemaOf(kind), {
     io: 'input',
     unrepresentable: 'any',
-    override: ({ jsonSchema }) => allowShorthand(jsonSchema),
+    override({ zodSchema, jsonSchema }) {
+      // zod leaves out the default of a field that it preprocesses.
+      if (zodSchema instanceof z.ZodDefault) {
+        jsonSchema.default = zodSchema.def.defaultValue;
+      }
+      allowShorthand(jsonSchema);
+    },
   });
 }
 

@@ -22,7 +22,7 @@ export function isServerSource(text: string): boolean {
 }
 
 export function parseReference(text: string): Reference | undefined {
-  const [, scheme, rest = ''] = /^([a-z0-9]+):(.+)$/s.exec(text) ?? [];
+  const [, scheme, rest = ''] = /^([a-z0-9]+):([^\0]+)$/.exec(text) ?? [];
   const [, owner, output] = /^([^/]+)\/(.+)$/s.exec(rest) ?? [];
   const [, name, version] = /^([^@]+)(?:@([1-9]\d{0,8}))?$/.exec(rest) ?? [];
   if (scheme === 'sha256' && /^[0-9a-f]{64}$/i.test(rest)) {

@@ -1,0 +1,85 @@
+import { randomBytes } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
+import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { temporaryFolder } from '../../../test/support/folders';
+import { SEAWEED, startS3 } from '../../../test/support/servers';
+import { openStore } from '../src';
+
+const fileWith = (bytes) => join(temporaryFolder({ file: bytes }), 'file');
+
+function behavesAsAStore(storeOf) {
+  it.each([0, 1000, 11 * 2 ** 20])('gives back a file of %d bytes', async (size) => {
+    const bytes = randomBytes(size);
+    const path = fileWith(bytes);
+    await storeOf().moveIn(`sizes/${size}`, path);
+    expect(existsSync(path)).toBe(false);
+    expect(await storeOf().sizeOf(`sizes/${size}`)).toBe(size);
+    expect((await buffer(await storeOf().read(`sizes/${size}`))).equals(bytes)).toBe(true);
+  });
+
+  it('has nothing under an unknown key', async () => {
+    expect(await storeOf().sizeOf('no/such')).toBeUndefined();
+    expect(await storeOf().read('no/such')).toBeUndefined();
+    expect(await storeOf().list('no')).toEqual([]);
+  });
+
+  it('replaces a file', async () => {
+    await storeOf().moveIn('twice', fileWith('first'));
+    await storeOf().moveIn('twice', fileWith('second'));
+    expect(String(await buffer(await storeOf().read('twice')))).toBe('second');
+  });
+
+  it('lists one folder, and deletes just the keys that it is given', async () => {
+    for (const key of ['job/a', 'job/deep/b', 'job-two/c']) {
+      await storeOf().moveIn(key, fileWith(key));
+    }
+    expect((await storeOf().list('job')).sort()).toEqual(['job/a', 'job/deep/b']);
+    await storeOf().delete(['job/a', 'job/missing']);
+    await storeOf().delete([]);
+    expect(await storeOf().list('job')).toEqual(['job/deep/b']);
+    expect(await storeOf().list('job-two')).toEqual(['job-two/c']);
+  });
+}
+
+describe('a folder', () => {
+  let store;
+  beforeAll(async () => void (store = await openStore(join(temporaryFolder(), 'not', 'yet'))));
+
+  behavesAsAStore(() => store);
+
+  it('offers no URLs', async () => {
+    expect([await store.downloadUrl('key'), await store.uploadUrl('key', 1)]).toEqual([
+      undefined,
+      undefined,
+    ]);
+  });
+});
+
+describe.skipIf(!SEAWEED)('S3', () => {
+  let server;
+  let store;
+
+  beforeAll(async () => {
+    server = await startS3();
+    store = await openStore('s3://shiftwork/some/prefix', server.settings);
+  });
+  afterAll(() => server.stop());
+
+  behavesAsAStore(() => store);
+
+  it('moves bytes through URLs that need no credentials', async () => {
+    const uploaded = await fetch(await store.uploadUrl('signed', 5), {
+      method: 'PUT',
+      body: 'hello',
+    });
+    expect(uploaded.status).toBe(200);
+    expect(await (await fetch(await store.downloadUrl('signed'))).text()).toBe('hello');
+  });
+
+  it('says at once that the credentials are wrong', async () => {
+    const settings = { ...server.settings, AWS_SECRET_ACCESS_KEY: 'wrong' };
+    await expect(openStore('s3://shiftwork', settings)).rejects.toThrow(/HTTP 403.*credentials/);
+  });
+});

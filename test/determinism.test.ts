@@ -1,0 +1,99 @@
+import { isAlive } from '@shiftwork/embedded';
+import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest';
+import { curveOf, globalModelSpec, ratesSpec, untilDone } from './support/federated';
+import { descendantsOf } from './support/processes';
+import { REDIS, SEAWEED } from './support/servers';
+import { Stack } from './support/stack';
+import { until } from './support/waiting';
+
+const ROUNDS = 24;
+const settings = { SHIFTWORK_LEASE_SECONDS: '6', SHIFTWORK_CHECKPOINT_SECONDS: '0.5' };
+
+let stack: Stack;
+let globalJob;
+let spec;
+let expected;
+
+async function resultOf(server: Stack, { id }) {
+  const { status, error, summary, outputs } = await server.client.wait(id);
+  return { status, error, summary, outputs, curve: await curveOf(server, id, 'train/loss') };
+}
+
+beforeAll(async () => {
+  stack = await Stack.embedded(0, settings);
+  await stack.addWorker('alone');
+  globalJob = await stack.run(globalModelSpec);
+  spec = ratesSpec(globalJob.id, ROUNDS);
+  expected = await resultOf(stack, await stack.submit(spec));
+  await stack.removeWorkers();
+});
+
+afterEach(() => stack.removeWorkers());
+afterAll(() => stack.stop());
+
+it('learns rates on one slot', () => {
+  expect(expected).toMatchObject({ status: 'succeeded', outputs: { rates: { type: 'json' } } });
+  expect(expected.curve.map(([step]) => step)).toEqual(
+    Array.from({ length: ROUNDS }, (_, index) => index + 1),
+  );
+  expect(expected.summary['atp-batch/nll']).not.toBe(expected.summary['source/nll']);
+});
+
+it('gives the same bits on two workers that both run its tasks', async () => {
+  await Promise.all([stack.addWorker('first'), stack.addWorker('second')]);
+  const job = await stack.submit(spec);
+  expect(await resultOf(stack, job)).toEqual(expected);
+  const [{ tasks }] = (await stack.client.job(job.id)).attempts;
+  expect(Object.keys(tasks).sort()).toEqual(['first', 'second']);
+  expect(tasks.first + tasks.second).toBe(6 * ROUNDS + 2);
+});
+
+it('gives the same bits, and each point once, after its worker is killed in mid-round', async () => {
+  const doomed = await stack.addWorker('doomed');
+  const job = await stack.submit(spec);
+  await untilDone(stack, job.id, ROUNDS / 2);
+  const children = descendantsOf(doomed.child.pid);
+  await doomed.stop('SIGKILL');
+  await until(() => !children.some(isAlive));
+  await stack.addWorker('heir');
+
+  expect(await resultOf(stack, job)).toEqual(expected);
+  const [lost, last] = (await stack.client.job(job.id)).attempts;
+  expect(lost).toMatchObject({ worker: 'doomed', status: 'failed', error: { code: 'transient' } });
+  expect(last).toMatchObject({ worker: 'heir', number: 2, status: 'succeeded' });
+  // It went on from a checkpoint.
+  expect(last.tasks.heir).toBeLessThan(6 * ROUNDS);
+});
+
+it('gives the same bits when it is paused, resumed and extended', async () => {
+  await stack.addWorker('steady');
+  const job = await stack.submit(ratesSpec(globalJob.id, ROUNDS - 4));
+  await untilDone(stack, job.id, 2);
+  expect((await stack.client.pause(job.id)).status).toBe('paused');
+  await until(async () => (await stack.client.job(job.id)).attempts[0].status === 'stopped');
+  await stack.client.resume(job.id);
+  await stack.client.wait(job.id);
+  expect((await stack.client.extend(job.id, 4)).spec.params.rounds).toBe(ROUNDS);
+
+  expect(await resultOf(stack, job)).toEqual(expected);
+  const { attempts } = await stack.client.job(job.id);
+  expect(attempts.map(({ status }) => status)).toEqual(['stopped', 'succeeded', 'succeeded']);
+  expect(attempts[2].tasks).toEqual({ steady: 6 * 4 + 2 });
+});
+
+describe.skipIf(!REDIS || !SEAWEED)('in production mode, on Redis and S3', () => {
+  let production: Stack;
+  beforeAll(async () => void (production = await Stack.production(settings)));
+  afterAll(() => production.stop());
+
+  it('gives the same bits on two workers', async () => {
+    await Promise.all([production.addWorker('first'), production.addWorker('second')]);
+    const trained = await production.run(globalModelSpec);
+    expect(trained.outputs).toEqual(globalJob.outputs);
+    const job = await production.submit(ratesSpec(trained.id, ROUNDS));
+    expect(await resultOf(production, job)).toEqual(expected);
+    expect(Object.keys((await production.client.job(job.id)).attempts[0].tasks)).toHaveLength(2);
+    const rates = await production.client.output(job.id, 'rates');
+    expect((await rates.arrayBuffer()).byteLength).toBe(expected.outputs.rates.size);
+  });
+});
