@@ -1,10 +1,14 @@
 export * from './expression';
 export { gradient } from './gradients/differentiate';
-export { SUPPORTED_OPERATORS } from './import/import-graph';
+export { type Edits, SUPPORTED_OPERATORS } from './import/import-graph';
 export type { BatchNormLayer, BatchNormMode } from './import/node';
+export * from './model/activations';
 export * from './model/batch-norm';
+export * from './model/last-linear';
 export * from './model/model';
-export { isStatistic, type Parameter, type Role } from './model/parameters';
+export { isStatistic, type Parameter } from './model/parameters';
+export type { Role } from './model/roles';
+export { nodeOf } from './onnx/flow';
 export * from './onnx/graph';
 export * from './runtime/device';
 export { loadRuntime } from './runtime/session';

@@ -29,7 +29,9 @@ const offset = (shape) =>
   );
 
 const cases = [
-  ...['neg', 'exp', 'sin', 'cos', 'erf', 'tanh', 'sigmoid', 'softplus'].map((name) => unary(name)),
+  ...['neg', 'exp', 'sin', 'cos', 'erf', 'tanh', 'sigmoid', 'softplus', 'watch'].map((name) =>
+    unary(name),
+  ),
   ...['abs', 'relu', 'largest', 'smallest'].map((name) => unary(name, apart)),
   ...['sqrt', 'log', 'reciprocal'].map((name) => unary(name, positive)),
   ...['sum', 'mean', 'logSumExp', 'softmax', 'logSoftmax'].map((name) => unary(name)),
@@ -60,6 +62,8 @@ const cases = [
   ['matMul, broadcast', engine.matMul, [normal([2, 1, 3, 4]), normal([3, 4, 2])]],
   ['matMul, batch by matrix', engine.matMul, [normal([2, 3, 4]), normal([4, 2])]],
   ['matMul, vectors', engine.matMul, [normal([4]), normal([4], 'other')]],
+  ['einsum', (x, y) => engine.einsum('bqd,bkd->bkq', x, y), [normal([2, 3, 4]), normal([2, 5, 4])]],
+  ['resize', (x) => engine.resize(x, [3, 7], 'cubic'), [normal([1, 2, 5, 4])]],
   convolution('small', [2, 3, 5, 6], [4, 3, 3, 3]),
   convolution('large', [2, 2, 15, 16], [3, 2, 3, 3]),
   convolution('large, dilated and uneven', [2, 2, 18, 19], [3, 2, 2, 3], {

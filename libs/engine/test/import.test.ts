@@ -4,7 +4,7 @@ import { writeOnnx } from '../src/onnx/write';
 import { apart, largestDifference, normal, positive } from './random-tensors';
 
 const ints = (values, shape?) => tensor(values, shape, 'int64');
-const bools = (values) => tensor(values, undefined, 'bool');
+const bools = (values, shape?) => tensor(values, shape, 'bool');
 const float = (value) => ({ float: value });
 const matrix = normal([3, 4]);
 const images = normal([2, 4, 7, 6]);
@@ -81,6 +81,57 @@ const cases = [
   ['InstanceNormalization', [images, ...channels(2)]],
   ['GroupNormalization', [images, ...channels(2)], { num_groups: 2 }, 21],
   ['LayerNormalization', [images, ...channels(2, 6)]],
+  ['RMSNormalization', [images, ...channels(1, 6)], {}, 23],
+  ...[1, 2].map((p) => ['LpNormalization', [images], { axis: 1, p }]),
+  ['MeanVarianceNormalization', [images], { axes: [0, 2, 3] }],
+  ['LRN', [images], { size: 3, alpha: float(0.5) }],
+  ['LpPool', [images], { kernel_shape: [2, 3], strides: [2, 1], p: 3 }],
+  ['GlobalLpPool', [images]],
+  ...each('Softsign Selu', [matrix]),
+  ['Swish', [matrix], { alpha: float(1.7) }, 24],
+  ['IsNaN', [tensor([1, NaN])]],
+  ['Mean', [matrix, normal([4]), normal([3, 1])]],
+  ['Xor', [bools([0, 1, 1]), bools([0, 0, 1])]],
+  ['Trilu', [images, ints([1], [])]],
+  ['Trilu', [matrix], { upper: 0 }],
+  ['GatherND', [images, ints([1, -1, 0, 2], [2, 2])]],
+  ...['none', 'add'].map((reduction) => [
+    'ScatterND',
+    [images, ints([1, 3, 0, 2], [2, 2]), normal([2, 7, 6])],
+    { reduction },
+  ]),
+  ...['DCR', 'CRD'].map((mode) => ['DepthToSpace', [normal([2, 8, 3, 2])], { blocksize: 2, mode }]),
+  ['SpaceToDepth', [normal([2, 3, 4, 6])], { blocksize: 2 }],
+  ...[
+    ['bhqd,bhkd->bhqk', images, normal([2, 4, 3, 6])],
+    ['...ij,jk', images, normal([6, 2])],
+    ['b...w,bw->...', images, normal([2, 6])],
+    ['ij,jk,kl->li', matrix, normal([4, 2]), normal([2, 5])],
+    ['i,j->ij', normal([3]), normal([2])],
+    ['bchw->wc', images],
+  ].map(([equation, ...inputs]) => ['Einsum', inputs, { equation }]),
+  ['Attention', [images, normal([2, 2, 7, 6]), normal([2, 2, 7, 3])], { is_causal: 1 }, 23],
+  ['Attention', [images, images, images, normal([7, 7])], { scale: float(0.3) }, 23],
+  [
+    'Attention',
+    [normal([2, 2, 6]), normal([2, 3, 6]), normal([2, 3, 4]), bools([1, 0, 1, 0, 1, 1], [2, 3])],
+    { q_num_heads: 2, kv_num_heads: 2, softcap: float(2) },
+    23,
+  ],
+  ...['nearest', 'linear', 'cubic'].flatMap((mode) =>
+    ['half_pixel', 'pytorch_half_pixel', 'half_pixel_symmetric', 'align_corners', 'asymmetric'].map(
+      (coordinates) => [
+        'Resize',
+        [images, tensor([]), tensor([1, 1, 2, 0.75])],
+        { mode, coordinate_transformation_mode: coordinates },
+      ],
+    ),
+  ),
+  ...[
+    { nearest_mode: 'floor', coordinate_transformation_mode: 'asymmetric' },
+    { mode: 'linear', antialias: 1, exclude_outside: 1 },
+    { mode: 'cubic', antialias: 1, exclude_outside: 1, cubic_coeff_a: float(-0.5) },
+  ].map((options) => ['Resize', [images, tensor([]), tensor([]), ints([2, 4, 3, 11])], options]),
 ];
 
 function graphOf(type, inputs, attributes = {}, opset = 20, outputCount = 1) {

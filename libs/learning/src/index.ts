@@ -1,4 +1,6 @@
 export * from './architectures/architectures';
+export * from './architectures/layers';
+export * from './architectures/network-builder';
 export * from './batches';
 export * from './losses';
 export * from './metrics/predictions';

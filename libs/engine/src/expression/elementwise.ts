@@ -69,6 +69,11 @@ export function cast(input: Value, dtype: DataType): Value {
   return input.dtype === dtype ? input : new Value('Cast', [input], {}, input.shape, dtype);
 }
 
+/** The same numbers, as a value that nothing bypasses, so that a gradient can be taken at it. */
+export function watch(input: Value): Value {
+  return new Value('Watch', [input], {}, input.shape);
+}
+
 export function stopGradient(input: Value): Value {
   return new Value('StopGradient', [input], {}, input.shape);
 }

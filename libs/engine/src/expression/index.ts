@@ -1,9 +1,11 @@
 export * from './channels';
+export * from './einsum';
 export * from './elementwise';
 export * from './layout';
 export type { Convolution, Pair, Window } from './operations';
 export * from './products';
 export * from './reductions';
+export * from './resize';
 export { sameShape, ShapeError } from './shapes';
 export { constant, integers, type Operand, placeholder, toValue, Value } from './value';
 export * from './windows';

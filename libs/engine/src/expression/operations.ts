@@ -35,6 +35,7 @@ export type PlainOperation = (typeof PLAIN_OPERATIONS)[number];
 export interface Operations extends Record<PlainOperation, None> {
   Input: { name: string };
   Constant: { tensor: Tensor };
+  Watch: None;
   StopGradient: None;
   Cast: None;
   /** The first input where the second is positive, and zero elsewhere. */

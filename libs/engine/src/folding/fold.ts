@@ -25,7 +25,7 @@ function evaluate(value: Value): number[] {
   if (value.is('Constant')) {
     return numbersOf(value.attributes.tensor);
   }
-  if (value.is('Reshape') || value.is('StopGradient')) {
+  if (value.is('Reshape') || value.is('Watch') || value.is('StopGradient')) {
     return fold(value.input(0));
   }
   const elements = range(value.size).map((offset) =>
@@ -70,6 +70,19 @@ function elementwise(compute: (...operands: number[]) => number | boolean) {
     Number(compute(...value.inputs.map((input) => read(input, position))));
 }
 
+function reduction(combine: (first: number, second: number) => number) {
+  return (value: Value<'Sum' | 'Largest'>, position: Position) => {
+    const input = value.input(0);
+    const isReduced = (axis: number) => value.attributes.axes.includes(axis);
+    const members = fold(input).filter((_, offset) =>
+      toPosition(offset, input.shape).every(
+        (index, axis) => isReduced(axis) || index === position[axis],
+      ),
+    );
+    return members.reduce((first, second) => combine(first, second));
+  };
+}
+
 const rules: { [Name in OperationName]?: Rule<Name> } = {
   Cast: elementwise((input) => input),
   Expand: elementwise((input) => input),
@@ -93,6 +106,9 @@ const rules: { [Name in OperationName]?: Rule<Name> } = {
   And: elementwise((left, right) => left && right),
   Or: elementwise((left, right) => left || right),
   Where: elementwise((condition, whenTrue, whenFalse) => (condition ? whenTrue : whenFalse)),
+
+  Sum: reduction((first, second) => first + second),
+  Largest: reduction(Math.max),
 
   Transpose(value, position) {
     const { order } = value.attributes;

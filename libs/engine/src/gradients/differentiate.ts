@@ -27,7 +27,12 @@ export function gradient<Sources extends Tree<Value>>(loss: Value, sources: Sour
   if (loss.size !== 1) {
     throw new RangeError(`A loss is one number, but this has the shape ${formatShape(loss.shape)}`);
   }
-  const path = pathBetween(leavesOf<Value>(sources), loss);
+  const leaves = leavesOf<Value>(sources);
+  // Chains of these are merged as they are built, so the loss may have gone round such a source.
+  if (leaves.some((source) => source.is('Reshape') || source.is('Transpose'))) {
+    throw new TypeError('Pass a reshaped or transposed source through watch() before using it');
+  }
+  const path = pathBetween(leaves, loss);
   const gradients = new Map([[loss, full(loss.shape, 1, loss.dtype)]]);
   for (const result of [...path].reverse()) {
     const flowing = gradients.get(result);

@@ -35,9 +35,10 @@ function selection(secondWins: (first: Value, second: Value) => Value) {
   };
 }
 
-type Names = Exclude<PlainOperation, 'MatMul'> | 'StopGradient' | 'Cast' | 'Gate';
+type Names = Exclude<PlainOperation, 'MatMul'> | 'Watch' | 'StopGradient' | 'Cast' | 'Gate';
 
 export const elementwiseRules: Rules<Names> = {
+  Watch: (gradient) => [gradient],
   Neg: (gradient) => [neg(gradient)],
   Abs: derivative(sign),
   Reciprocal: derivative((_, y) => neg(square(y))),

@@ -61,16 +61,22 @@ export const elementwiseImporters: Record<string, Importer> = {
   Cos: unary(math.cos),
   Erf: unary(math.erf),
   Not: unary(math.not),
+  IsNaN: unary((x) => math.not(math.equal(x, x))),
 
   Relu: unary(math.relu),
   Tanh: unary(math.tanh),
   Sigmoid: unary(math.sigmoid),
   Softplus: unary(math.softplus),
   Gelu: unary(gelu),
+  Swish: unary((x, node) => mul(x, math.sigmoid(mul(x, node.float('alpha', 1))))),
+  Softsign: unary((x) => div(x, add(math.abs(x), 1))),
   Mish: unary((x) => mul(x, math.tanh(math.softplus(x)))),
   LeakyRelu: unary((x, node) => leaky(x, node.float('alpha', 0.01))),
   PRelu: unary((x, node) => leaky(x, node.input(1))),
   Elu: unary((x, node) => elu(x, node.float('alpha', 1))),
+  Selu: unary((x, node) =>
+    mul(elu(x, node.float('alpha', 1.6732632)), node.float('gamma', 1.050701)),
+  ),
   HardSwish: unary((x) => mul(x, clip(add(mul(x, 1 / 6), 0.5), 0, 1))),
   HardSigmoid: unary((x, node) =>
     clip(add(mul(x, node.float('alpha', 0.2)), node.float('beta', 0.5)), 0, 1),
@@ -83,6 +89,7 @@ export const elementwiseImporters: Record<string, Importer> = {
 
   Add: chained(add),
   Sum: chained(add),
+  Mean: (node) => mul(node.inputs.reduce(add), 1 / node.inputs.length),
   Sub: chained(sub),
   Mul: chained(mul),
   Div: chained(div),
@@ -92,6 +99,7 @@ export const elementwiseImporters: Record<string, Importer> = {
   Min: chained(math.minimum),
   And: chained(math.and),
   Or: chained(math.or),
+  Xor: chained((left, right) => math.not(math.equal(left, right))),
   Equal: chained(math.equal),
   Less: chained(math.less),
   Greater: chained(math.greater),

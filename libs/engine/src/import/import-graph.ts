@@ -1,11 +1,13 @@
 import { InputError, lookUp } from '@shiftwork/protocol';
-import { ShapeError, type Value } from '../expression';
+import { ShapeError, type Value, watch } from '../expression';
 import type { OnnxGraph, OnnxNode } from '../onnx/graph';
 import { constantImporters } from './constants';
 import { elementwiseImporters } from './elementwise';
+import { indexingImporters } from './indexing';
 import { layerImporters } from './layers';
 import { layoutImporters } from './layout';
 import { type BatchNormMode, ImportedNode, type Importer } from './node';
+import { normImporters } from './norms';
 import { reductionImporters } from './reductions';
 import { windowImporters } from './windows';
 
@@ -13,8 +15,10 @@ const importers: Record<string, Importer> = {
   ...constantImporters,
   ...elementwiseImporters,
   ...layoutImporters,
+  ...indexingImporters,
   ...reductionImporters,
   ...windowImporters,
+  ...normImporters,
   ...layerImporters,
 };
 
@@ -32,21 +36,53 @@ export function importerOf(node: OnnxNode): Importer {
   return importer;
 }
 
-/** Replays a graph as expressions, from a value for each of its inputs and initialisers. */
-export function importGraph(
-  graph: OnnxGraph,
-  given: Record<string, Value>,
-  batchNorm: BatchNormMode,
-): Value[] {
-  const values = new Map(Object.entries(given));
-  for (const node of graph.nodes) {
-    const inputs = node.inputs.map((name) => (name === '' ? undefined : valueOf(name, values)));
-    const results = importNode(new ImportedNode(node, inputs, graph.opset, batchNorm));
-    for (const [index, result] of results.entries()) {
-      values.set(node.outputs[index] ?? '', result);
+/** By a tensor's name, what the rest of the graph sees in its place. */
+export type Edits = Record<string, (activation: Value) => Value>;
+
+export interface ReplayOptions {
+  batchNorm: BatchNormMode;
+  edit?: Edits;
+}
+
+/** Builds a graph's expressions node by node, from a value for each input and initialiser. */
+export class Replay {
+  private readonly values: Map<string, Value>;
+
+  constructor(
+    private readonly graph: OnnxGraph,
+    given: Record<string, Value>,
+    private readonly options: ReplayOptions,
+  ) {
+    this.values = new Map(Object.entries(given));
+    graph.inputs.forEach(({ name }) => this.set(name, this.get(name)));
+  }
+
+  /** Takes every step, and gives the graph's outputs. */
+  run(): Value[] {
+    this.graph.nodes.forEach((node) => this.step(node));
+    return this.graph.outputs.map(({ name }) => this.get(name));
+  }
+
+  step(node: OnnxNode): void {
+    const inputs = node.inputs.map((name) => (name === '' ? undefined : this.get(name)));
+    const imported = new ImportedNode(node, inputs, this.graph.opset, this.options.batchNorm);
+    for (const [index, result] of importNode(imported).entries()) {
+      this.set(node.outputs[index] ?? '', result);
     }
   }
-  return graph.outputs.map(({ name }) => valueOf(name, values));
+
+  get(name: string): Value {
+    const value = this.values.get(name);
+    if (!value) {
+      throw new InputError(`The model uses "${name}", which no node gives. Export it again.`);
+    }
+    return value;
+  }
+
+  set(name: string, value: Value): void {
+    const edit = lookUp(this.options.edit ?? {}, name);
+    this.values.set(name, edit ? edit(watch(value)) : value);
+  }
 }
 
 function importNode(node: ImportedNode): Value[] {
@@ -59,12 +95,4 @@ function importNode(node: ImportedNode): Value[] {
     }
     throw error;
   }
-}
-
-function valueOf(name: string, values: Map<string, Value>): Value {
-  const value = values.get(name);
-  if (!value) {
-    throw new InputError(`The model uses "${name}", which no node gives. Export it again.`);
-  }
-  return value;
 }

@@ -7,7 +7,6 @@ import {
   integers,
   mul,
   pad,
-  pick,
   reshape,
   slice,
   sub,
@@ -148,6 +147,4 @@ export const layoutImporters: Record<string, Importer> = {
   Transpose: (node) => transpose(node.input(0), node.integers('perm')),
   Expand: (node) => expand(node.input(0), fold(node.input(1))),
   Concat: (node) => concat(node.inputs, node.integer('axis')),
-  Gather: (node) => take(node.input(0), node.integer('axis', 0), node.input(1)),
-  GatherElements: (node) => pick(node.input(0), node.integer('axis', 0), node.input(1)),
 };

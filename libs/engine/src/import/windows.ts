@@ -1,5 +1,6 @@
 import { range } from '@shiftwork/protocol';
 import {
+  abs,
   channelAffine,
   conv,
   convInputGradient,
@@ -13,8 +14,10 @@ import {
   type Pair,
   perAxis,
   planeOf,
+  pow,
   ShapeError,
   spanOf,
+  sum,
   sumPool,
   type Value,
   type Window,
@@ -118,11 +121,19 @@ function overPlanes(node: ImportedNode) {
   return { axes: range(node.input(0).rank).slice(2), keep: true };
 }
 
+/** The p-norm, from a way to add up powers. */
+function lpPool(node: ImportedNode, addUp: (powers: Value) => Value): Value {
+  const order = node.integer('p', 2);
+  return pow(addUp(pow(abs(node.input(0)), order)), 1 / order);
+}
+
 export const windowImporters: Record<string, Importer> = {
   Conv: importConv,
   ConvTranspose: importConvTranspose,
   AveragePool: importAveragePool,
   MaxPool: (node) => maxPool(node.input(0), withLastWindow(node, windowOf(node))),
+  LpPool: (node) => lpPool(node, (powers) => sumPool(powers, withLastWindow(node, windowOf(node)))),
+  GlobalLpPool: (node) => lpPool(node, (powers) => sum(powers, overPlanes(node))),
   GlobalAveragePool: (node) => mean(node.input(0), overPlanes(node)),
   GlobalMaxPool: (node) => largest(node.input(0), overPlanes(node)),
 };

@@ -55,6 +55,7 @@ const plainForms = Object.fromEntries(PLAIN_OPERATIONS.map((name) => [name, plai
 export const forms: Forms = {
   ...(plainForms as Record<PlainOperation, typeof plain>),
 
+  Watch: (value) => value.input(0),
   StopGradient: (value) => value.input(0),
   Cast: (value) => native('Cast', value.inputs, { to: DATA_TYPE_CODES[value.dtype] }, value),
   Gate: (value) => mul(value.input(0), cast(greater(value.input(1), 0), value.dtype)),

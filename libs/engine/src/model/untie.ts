@@ -1,13 +1,13 @@
-import { entry, lookUp } from '@shiftwork/protocol';
+import { entry, groupBy, lookUp } from '@shiftwork/protocol';
 import type { OnnxGraph, OnnxNode } from '../onnx/graph';
-import { isInitializer, productsOf, rolesOf } from './parameters';
+import { findUses, isUniform } from './roles';
 
 /**
  * Exporters store equal tensors once, so the layers of an untrained model seem to share their
  * biases and statistics. This gives each layer its own. Weight matrices that are shared stay so.
  */
 export function untie(graph: OnnxGraph): OnnxGraph {
-  return copySharedVectors(resolveAliases(graph));
+  return copyShared(resolveAliases(graph));
 }
 
 /** An Identity of an initialiser becomes an initialiser. */
@@ -26,23 +26,24 @@ function resolveAliases(graph: OnnxGraph): OnnxGraph {
   return { ...graph, nodes, initializers };
 }
 
-function copySharedVectors(graph: OnnxGraph): OnnxGraph {
+function copyShared(graph: OnnxGraph): OnnxGraph {
   const initializers = { ...graph.initializers };
-  const products = productsOf(graph);
-  const used = new Set<string>();
-  const nodes = graph.nodes.map((node) => {
-    const roles = rolesOf(node, products);
-    const inputs = node.inputs.map((name, index) => {
-      const role = roles[index];
-      if (!role || role === 'weight' || !isInitializer(graph, name)) {
-        return name;
+  const nodes = graph.nodes.map((node) => ({ ...node, inputs: [...node.inputs] }));
+  const allReads = nodes.flatMap(({ inputs }) => inputs);
+  const reads = groupBy(allReads, (name) => name);
+  const uses = findUses({ ...graph, nodes });
+  const directUses = uses.filter(({ name, node, index }) => node.inputs[index] === name);
+  for (const [name, ofTensor] of groupBy(directUses, (use) => use.name)) {
+    const stored = entry(initializers, name);
+    // The first layer keeps the name, unless something that is not learned reads the tensor too.
+    const sharers = ofTensor.length === reads.get(name)?.length ? ofTensor.slice(1) : ofTensor;
+    for (const { node, index, role } of sharers) {
+      if (!['weight', 'embedding'].includes(role) || isUniform(stored)) {
+        const ownName = `${node.name}.${role}`;
+        initializers[ownName] = stored;
+        node.inputs[index] = ownName;
       }
-      const ownName = used.has(name) ? `${node.name}.${role}` : name;
-      initializers[ownName] = entry(initializers, name);
-      used.add(name);
-      return ownName;
-    });
-    return { ...node, inputs };
-  });
+    }
+  }
   return { ...graph, nodes, initializers };
 }

@@ -5,8 +5,9 @@ import { mlp } from './mlp';
 import { NetworkBuilder } from './network-builder';
 import { resnet18, resnet20 } from './resnet';
 import { shallowCnn } from './shallow-cnn';
+import { vit } from './vit';
 
-export const architectures = family([shallowCnn, mlp, resnet20, resnet18]);
+export const architectures = family([shallowCnn, mlp, resnet20, resnet18, vit]);
 
 export type Architecture = Chosen<typeof architectures>;
 

@@ -1,9 +1,12 @@
 import {
   type Attribute,
+  type DataType,
   filled,
   Model,
+  nodeOf,
   type OnnxNode,
   OPSET,
+  type Port,
   type Shape,
   type Tensor,
   tensor,
@@ -23,9 +26,15 @@ interface WindowOptions {
   padding?: number;
 }
 
+interface ConvOptions extends WindowOptions {
+  /** Off unless given, since a norm layer usually follows. */
+  bias?: boolean;
+}
+
 /** Writes a network as an ONNX graph, layer by layer, with weights drawn as PyTorch draws them. */
 export class NetworkBuilder {
   readonly input: Features;
+  private readonly ports: Port[] = [];
   private readonly nodes: OnnxNode[] = [];
   private readonly initializers: Record<string, Tensor> = {};
 
@@ -33,22 +42,36 @@ export class NetworkBuilder {
     shape: Shape,
     private readonly random: Random,
   ) {
-    this.input = { name: 'input', shape };
+    this.input = this.addInput('input', shape);
   }
 
-  /** Without a bias, since batch norm follows. */
-  conv(name: string, input: Features, channels: number, window: WindowOptions): Features {
+  /** A further input, such as a time step. */
+  addInput(name: string, shape: Shape, dtype: DataType = 'float32'): Features {
+    this.ports.push(toPort({ name, shape }, dtype));
+    return { name, shape };
+  }
+
+  conv(name: string, input: Features, channels: number, window: ConvOptions): Features {
     const shape = [channels, at(input.shape, 0), window.kernel, window.kernel];
-    const weight = this.draw(`${name}.weight`, shape, productOf(shape.slice(1)));
+    const fanIn = productOf(shape.slice(1));
+    const weight = this.draw(`${name}.weight`, shape, fanIn);
+    const bias = window.bias ? [this.draw(`${name}.bias`, [channels], fanIn)] : [];
     const output = [channels, ...slide(input.shape, window)];
-    return this.add('Conv', name, [input.name, weight], output, windowAttributes(window));
+    return this.add('Conv', name, [input.name, weight, ...bias], output, windowAttributes(window));
   }
 
+  /** Along the last axis. */
   linear(name: string, input: Features, width: number): Features {
-    const fanIn = at(input.shape, 0);
-    const weight = this.draw(`${name}.weight`, [width, fanIn], fanIn);
+    const fanIn = at(input.shape, -1);
+    const shape = input.shape.with(-1, width);
     const bias = this.draw(`${name}.bias`, [width], fanIn);
-    return this.add('Gemm', name, [input.name, weight, bias], [width], { transB: 1 });
+    if (shape.length === 1) {
+      const weight = this.draw(`${name}.weight`, [width, fanIn], fanIn);
+      return this.add('Gemm', name, [input.name, weight, bias], shape, { transB: 1 });
+    }
+    const weight = this.draw(`${name}.weight`, [fanIn, width], fanIn);
+    const product = this.add('MatMul', `${name}.product`, [input.name, weight], shape);
+    return this.add('Add', name, [product.name, bias], shape);
   }
 
   batchNorm(name: string, input: Features): Features {
@@ -81,39 +104,56 @@ export class NetworkBuilder {
     return this.add('Flatten', `${input.name}.flat`, [input.name], [productOf(input.shape)]);
   }
 
-  finish(last: Features): Model {
-    const output = this.add('Identity', 'logits', [last.name], last.shape);
+  reshape(input: Features, shape: Shape): Features {
+    const name = `${input.name}.as${shape.join('x')}`;
+    const sizes = this.store(`${name}.shape`, tensor([-1, ...shape], undefined, 'int64'));
+    return this.add('Reshape', name, [input.name, sizes], shape);
+  }
+
+  /** Reorders the axes of each row. */
+  transpose(input: Features, order: number[]): Features {
+    const shape = order.map((axis) => at(input.shape, axis));
+    const perm = [0, ...order.map((axis) => axis + 1)];
+    return this.add('Transpose', `${input.name}.by${order.join('')}`, [input.name], shape, {
+      perm,
+    });
+  }
+
+  finish(last: Features, outputName = 'logits'): Model {
+    const output = this.add('Identity', outputName, [last.name], last.shape);
     const { nodes, initializers } = this;
-    const ports = { inputs: [toPort(this.input)], outputs: [toPort(output)] };
+    const ports = { inputs: this.ports, outputs: [toPort(output)] };
     return new Model({ opset: OPSET, ...ports, nodes, initializers, metadata: {} });
   }
 
-  private add(
+  /** Any ONNX operator. `shape` is that of one row of its result. */
+  add(
     type: string,
     name: string,
     inputs: string[],
     shape: Shape,
     attributes: Record<string, Attribute> = {},
   ): Features {
-    this.nodes.push({ name, type, domain: '', inputs, outputs: [name], attributes });
+    this.nodes.push(nodeOf(type, name, inputs, attributes));
     return { name, shape };
   }
 
-  private draw(name: string, shape: Shape, fanIn: number): string {
+  /** Stores a tensor that is uniform within 1 / sqrt(fanIn) of zero, and gives its name. */
+  draw(name: string, shape: Shape, fanIn: number): string {
     const random = this.random.fork(name);
     const bound = 1 / Math.sqrt(fanIn);
     const values = new Float32Array(productOf(shape)).map(() => random.uniform(-bound, bound));
     return this.store(name, tensor(values, shape));
   }
 
-  private store(name: string, value: Tensor): string {
+  store(name: string, value: Tensor): string {
     this.initializers[name] = value;
     return name;
   }
 }
 
-function toPort({ name, shape }: Features) {
-  return { name, dtype: 'float32', shape: ['batch', ...shape] } as const;
+function toPort({ name, shape }: Features, dtype: DataType = 'float32'): Port {
+  return { name, dtype, shape: ['batch', ...shape] };
 }
 
 function slide(shape: Shape, { kernel, stride = 1, padding = 0 }: WindowOptions): number[] {
