@@ -44,6 +44,7 @@ function upCommand(): Command {
     .description('Run the embedded stack in the foreground: database, server and one worker.')
     .option('--port <number>', 'the port on 127.0.0.1 (default: 7447, or any free one)', port)
     .addOption(slotsOption(0))
+    .addOption(gpusOption())
     .option('--json', 'print {"url", "token"} once ready')
     .addOption(new Option('--temporary', 'started by "run", which holds the lock').hideHelp())
     .action(async (options: UpOptions) => (await import('./commands/up')).up(options));
@@ -71,6 +72,7 @@ function workerCommand(): Command {
   return new Command('worker')
     .description('Offer this machine to a server, or to the embedded stack.')
     .addOption(slotsOption(1))
+    .addOption(gpusOption())
     .addOption(
       new Option('--name <name>', 'how jobs name it')
         .env('SHIFTWORK_WORKER_NAME')
@@ -93,6 +95,12 @@ function slotsOption(least: number): Option {
     .env('SHIFTWORK_SLOTS')
     .argParser((text) => wholeNumber(text, least, 4096))
     .default(availableParallelism());
+}
+
+function gpusOption(): Option {
+  return new Option('--gpus <which>', 'auto, none, webgpu, cuda, or a list such as cuda:0,2')
+    .env('SHIFTWORK_GPUS')
+    .default('auto');
 }
 
 function port(text: string): number {

@@ -11,6 +11,7 @@ export type { Role } from './model/roles';
 export { nodeOf } from './onnx/flow';
 export * from './onnx/graph';
 export * from './runtime/device';
-export { loadRuntime } from './runtime/session';
+export type { Held } from './runtime/held';
+export { type DeviceOptions, loadRuntime } from './runtime/providers';
 export * from './tensor';
 export type { Computed, Traced, Tree } from './trees';

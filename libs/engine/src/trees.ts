@@ -1,6 +1,6 @@
-import { mapValues } from '@shiftwork/protocol';
-import { Value } from './expression';
-import { isTensor, type Tensor } from './tensor';
+import { isRecord, mapValues } from '@shiftwork/protocol';
+import type { Value } from './expression';
+import type { Tensor } from './tensor';
 
 /** Tensors or values, nested in records and lists. */
 export type Tree<Leaf> = Leaf | readonly Tree<Leaf>[] | { readonly [key: string]: Tree<Leaf> };
@@ -15,12 +15,17 @@ export type Computed<Values> = Values extends Value
   ? Tensor
   : { [Key in keyof Values]: Computed<Values[Key]> };
 
+/** A value, or a tensor on the host or on a GPU. */
+function isLeaf(tree: unknown): boolean {
+  return isRecord(tree) && typeof tree.dtype === 'string';
+}
+
 export function mapLeaves<Leaf>(
   tree: unknown,
   convert: (leaf: Leaf, path: string) => unknown,
   path = '',
 ): unknown {
-  if (tree instanceof Value || isTensor(tree)) {
+  if (isLeaf(tree)) {
     return convert(tree as Leaf, path);
   }
   if (Array.isArray(tree)) {

@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { HAS_LAVAPIPE } from '../../../test/support/lavapipe';
 import * as engine from '../src';
 import { add, constant, Device, dot, gradient, integers, mul, tensor } from '../src';
 import { inDependencyOrder } from '../src/expression/value';
@@ -151,6 +152,14 @@ function inner(first, second) {
 
 describe.each([1, 2])('gradients on %i thread(s) match finite differences', (threads) => {
   const device = new Device({ threads });
+
+  it.each(cases)('%s', async (_, build, inputs) => {
+    await expectRightGradients(device, (values) => [build(...values)], inputs);
+  });
+});
+
+describe.skipIf(!HAS_LAVAPIPE)('gradients on WebGPU match finite differences', () => {
+  const device = new Device({ threads: 1, gpu: { provider: 'webgpu', index: 0 } });
 
   it.each(cases)('%s', async (_, build, inputs) => {
     await expectRightGradients(device, (values) => [build(...values)], inputs);

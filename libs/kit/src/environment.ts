@@ -1,5 +1,5 @@
 import { Device } from '@shiftwork/engine';
-import type { InputFiles, Kind, Spec } from '@shiftwork/protocol';
+import type { Gpu, InputFiles, Kind, Spec } from '@shiftwork/protocol';
 import { Random, type RandomKey } from '@shiftwork/random';
 import type { z } from 'zod';
 
@@ -25,14 +25,26 @@ export interface Environment<OwnKind extends Kind = Kind> extends Surroundings {
 
 export interface EnvironmentOptions extends Pick<Surroundings, 'files' | 'log' | 'warn'> {
   spec: Spec;
+  /** The GPUs that are booked for the job. */
+  gpus?: Gpu[];
   device?: Device;
 }
 
+function openDevice({ spec, gpus = [], warn }: EnvironmentOptions): Device {
+  if (gpus.length > 1) {
+    const cure = 'Ask for one: its tasks spread over idle GPUs by themselves.';
+    warn(`The job holds ${gpus.length} GPUs, but computes on one. ${cure}`);
+  }
+  return new Device({ threads: spec.resources.threads, gpu: gpus[0] });
+}
+
 export function createEnvironment(options: EnvironmentOptions): Environment {
-  const { spec, device = new Device({ threads: spec.resources.threads }), ...rest } = options;
+  const { spec, files, log, warn, device = openDevice(options) } = options;
   const loaded = new Map<unknown, Promise<unknown>>();
   const environment: Environment = {
-    ...rest,
+    files,
+    log,
+    warn,
     device,
     seed: spec.seed,
     inputs: spec.inputs,

@@ -36,6 +36,7 @@ export function openSession(
   }
   const environment = createEnvironment({
     spec,
+    gpus: assignment.booking.gpus,
     files: inputFiles(assignment, supervisor),
     log: (text) => void supervisor.log.asEvent(text),
     warn: (message) => void supervisor.warn.asEvent(message),

@@ -1,18 +1,20 @@
 import { readFileSync } from 'node:fs';
 import { totalmem } from 'node:os';
 import { CODE_VERSION, type Machine } from '@shiftwork/protocol';
+import { findGpus } from './gpus';
 import type { SupervisorSettings } from './settings';
 
 /** ONNX Runtime picks its kernels by these, and other kernels round otherwise. */
 const VECTOR_INSTRUCTIONS = ['avx512f', 'avx2', 'avx', 'sve', 'asimd'];
 
-export function describeMachine({ name, pool, slots, kinds }: SupervisorSettings): Machine {
+export function describeMachine(settings: SupervisorSettings): Machine {
+  const { name, pool, slots, gpus, kinds, logger } = settings;
   return {
     name,
     pool: pool ?? null,
     threads: slots,
     memory: Math.min(totalmem(), process.constrainedMemory() || Infinity),
-    gpus: [],
+    gpus: findGpus(gpus, (message) => logger.warn(message)),
     processor: [process.platform, process.arch, ...widestInstructions()].join(' '),
     codeVersion: CODE_VERSION,
     kinds,

@@ -8,6 +8,8 @@ export interface SupervisorSettings {
   pool?: string;
   /** How many threads jobs may book. Most book one. */
   slots: number;
+  /** Which GPUs to offer: auto, none, webgpu, cuda, or a list such as cuda:0,2. */
+  gpus: string;
   kinds: string[];
   /** For cached artifacts and for scratch files. Several supervisors may share it. */
   folder: string;

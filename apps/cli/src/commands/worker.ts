@@ -8,6 +8,7 @@ import { findStack } from '../stack/record';
 export interface WorkerOptions {
   name: string;
   slots: number;
+  gpus: string;
   pool?: string;
   allowCommands?: boolean;
 }

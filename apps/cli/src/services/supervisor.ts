@@ -5,7 +5,7 @@ import { readSettings, tuningSettings } from './settings';
 
 type Given = Pick<
   SupervisorSettings,
-  'url' | 'token' | 'queueUrl' | 'name' | 'pool' | 'slots' | 'logger'
+  'url' | 'token' | 'queueUrl' | 'name' | 'pool' | 'slots' | 'gpus' | 'logger'
 >;
 
 export async function startSupervisor(given: Given, allowCommands: boolean): Promise<Supervisor> {

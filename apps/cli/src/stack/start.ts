@@ -12,6 +12,7 @@ const DEFAULT_PORT = 7447;
 export interface StackOptions {
   port?: number;
   slots: number;
+  gpus: string;
   temporary?: boolean;
 }
 
@@ -66,7 +67,8 @@ async function startServices(postgres: LocalPostgres, options: StackOptions, sto
   stops.push(() => api.stop());
   const { url } = api;
   if (options.slots > 0) {
-    const settings = { url, token, queueUrl, name: hostname(), slots: options.slots, logger };
+    const { slots, gpus } = options;
+    const settings = { url, token, queueUrl, name: hostname(), slots, gpus, logger };
     const supervisor = await startSupervisor(settings, true);
     stops.push(() => supervisor.stop());
   }

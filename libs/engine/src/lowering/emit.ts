@@ -4,6 +4,7 @@ import { inDependencyOrder } from '../expression/value';
 import { type OnnxGraph, OPSET } from '../onnx/graph';
 import type { Tensor } from '../tensor';
 import { lower } from './lower';
+import { type Target, tune } from './target';
 
 const LARGEST_SHARED_CONSTANT = 16;
 
@@ -11,9 +12,12 @@ export function outputName(index: number): string {
   return `output${index}`;
 }
 
-/** The ONNX graph that computes the given expressions. It has only the inputs that they need. */
-export function emitGraph(results: readonly Value[]): OnnxGraph {
-  const roots = lower(results);
+/**
+ * The ONNX graph that computes the given expressions. It has only the inputs that they need.
+ * Without a target, it keeps to standard operators.
+ */
+export function emitGraph(results: readonly Value[], target?: Target): OnnxGraph {
+  const roots = lower(target ? tune(results, target) : results);
   const writer = new GraphWriter();
   for (const value of inDependencyOrder(roots)) {
     writer.add(value);

@@ -1,6 +1,7 @@
 import type { Computed, Traced } from '../trees';
+import { Held } from './held';
 import { Program } from './program';
-import type { SessionOptions } from './session';
+import type { DeviceOptions } from './providers';
 
 export type Compiled<Arguments, Results> = (inputs: Arguments) => Promise<Computed<Results>>;
 
@@ -9,23 +10,14 @@ export type CompiledStep<State, Arguments, Results> = (
   inputs: Arguments,
 ) => Promise<Computed<Results>>;
 
-/** State that steps update in place. Going through a handle lets it stay on the device. */
-export class Held<State> {
-  constructor(private current: State) {}
-
-  read(): Promise<State> {
-    return Promise.resolve(this.current);
-  }
-
-  /** For the engine's own use. */
-  async advance(step: (state: State) => Promise<State>): Promise<void> {
-    this.current = await step(this.current);
-  }
-}
-
 /** Where expressions run. */
 export class Device {
-  constructor(private readonly options: SessionOptions = { threads: 1 }) {}
+  /** Asking the binding for a GPU tensor's numbers aborts the process, so a graph copies them. */
+  private readonly copyToHost: Compiled<unknown, unknown>;
+
+  constructor(private readonly options: DeviceOptions = { threads: 1 }) {
+    this.copyToHost = this.compile((state) => state);
+  }
 
   /** Turns a function on values into one on tensors. Arguments and results may be nested. */
   compile<Arguments, Results>(
@@ -36,7 +28,7 @@ export class Device {
   }
 
   hold<State>(state: State): Held<State> {
-    return new Held(state);
+    return new Held(state, (current) => this.copyToHost(current) as Promise<State>);
   }
 
   /** As `compile`, for a function that also gives the next value of some held state. */
@@ -46,10 +38,11 @@ export class Device {
       inputs: Traced<Arguments>,
     ) => { state: Traced<State>; results: Results },
   ): CompiledStep<State, Arguments, Results> {
-    const program = new Program<{ state: State; inputs: Arguments }, unknown>((traced) => {
-      const { state, inputs } = traced;
-      return define(state, inputs);
-    }, this.options);
+    const program = new Program<{ state: State; inputs: Arguments }, unknown>(
+      ({ state, inputs }) => define(state, inputs),
+      this.options,
+      (path) => path.startsWith('/state'),
+    );
     return async (held, inputs) => {
       let results: unknown;
       await held.advance(async (state) => {

@@ -1,8 +1,9 @@
 import { at } from '@shiftwork/protocol';
 import { placeholder, type Value } from '../expression';
-import type { Tensor } from '../tensor';
 import { type Computed, leavesOf, mapLeaves, type Traced } from '../trees';
-import { inputName, Session, type SessionOptions } from './session';
+import type { DeviceOptions } from './providers';
+import type { Stored } from './resident';
+import { inputName, type Output, Session } from './session';
 
 /** Each holds its own copy of frozen weights, and clients' last batches come in many sizes. */
 const MOST_SPECIALISATIONS = 8;
@@ -19,12 +20,14 @@ export class Program<Arguments, Results> {
 
   constructor(
     private readonly define: (inputs: Traced<Arguments>) => Results,
-    private readonly options: SessionOptions,
+    private readonly options: DeviceOptions,
+    /** Tells, by its path, a result that stays on the device where it can. */
+    private readonly isKept: (path: string) => boolean = () => false,
   ) {}
 
   async run(inputs: Arguments): Promise<Computed<Results>> {
     const { session, results } = await this.specialise(inputs);
-    const outputs = await session.run(leavesOf<Tensor>(inputs));
+    const outputs = await session.run(leavesOf<Stored>(inputs));
     let next = 0;
     return mapLeaves(results, () => at(outputs, next++)) as Computed<Results>;
   }
@@ -41,11 +44,13 @@ export class Program<Arguments, Results> {
 
   private async compile(inputs: Arguments): Promise<Specialisation> {
     let next = 0;
-    const traced = mapLeaves(inputs, ({ shape, dtype }: Tensor) =>
+    const traced = mapLeaves(inputs, ({ shape, dtype }: Stored) =>
       placeholder(inputName(next++), shape, dtype),
     );
     const results = this.define(traced as Traced<Arguments>);
-    return { session: await Session.create(leavesOf<Value>(results), this.options), results };
+    const outputs: Output[] = [];
+    mapLeaves(results, (value: Value, path) => outputs.push({ value, isKept: this.isKept(path) }));
+    return { session: await Session.create(outputs, this.options), results };
   }
 
   private async evict(): Promise<void> {
@@ -60,6 +65,6 @@ export class Program<Arguments, Results> {
 
 function signatureOf(inputs: unknown): string {
   const parts: string[] = [];
-  mapLeaves(inputs, ({ dtype, shape }: Tensor, path) => parts.push(path, dtype, shape.join()));
+  mapLeaves(inputs, ({ dtype, shape }: Stored, path) => parts.push(path, dtype, shape.join()));
   return parts.join(' ');
 }

@@ -2,20 +2,14 @@ import { at, entry } from '@shiftwork/protocol';
 import type * as Runtime from 'onnxruntime-node';
 import type { Value } from '../expression';
 import { emitGraph, outputName } from '../lowering/emit';
-import { writeOnnx } from '../onnx/write';
-import type { Tensor, TensorData } from '../tensor';
+import type { DataType, Shape, TensorData } from '../tensor';
+import { type DeviceOptions, loadRuntime, openGraph } from './providers';
+import { Resident, type Stored } from './resident';
 
-export interface SessionOptions {
-  threads: number;
-}
-
-let runtime: Promise<typeof Runtime> | undefined;
-
-/** Loaded on first use, so that reading a kind's schema never loads the native library. */
-export function loadRuntime(): Promise<typeof Runtime> {
-  process.env.ORT_DISABLE_TELEMETRY = '1';
-  runtime ??= import('onnxruntime-node');
-  return runtime;
+export interface Output {
+  value: Value;
+  /** Whether only a later run will read it, so that it need not leave the device. */
+  isKept: boolean;
 }
 
 export function inputName(index: number): string {
@@ -24,37 +18,66 @@ export function inputName(index: number): string {
 
 /** Expressions compiled for ONNX Runtime. Their placeholders are named by `inputName`. */
 export class Session {
+  /** Its program, and each of its outputs that is on a GPU: those crash once it has ended. */
+  private holders = 1;
+
   private constructor(
     private readonly runtime: typeof Runtime,
     private readonly native: Runtime.InferenceSession,
     private readonly results: readonly Pick<Value, 'dtype' | 'shape'>[],
   ) {}
 
-  static async create(results: readonly Value[], options: SessionOptions): Promise<Session> {
-    const loaded = await loadRuntime();
-    const native = await loaded.InferenceSession.create(writeOnnx(emitGraph(results)), {
-      executionProviders: ['cpu'],
-      intraOpNumThreads: options.threads,
-      interOpNumThreads: 1,
-      logSeverityLevel: 3,
-    });
+  static async create(outputs: readonly Output[], options: DeviceOptions): Promise<Session> {
+    const results = outputs.map(({ value }) => value);
+    const graph = emitGraph(results, { provider: options.gpu?.provider ?? 'cpu' });
+    const native = await openGraph(graph, options, placementOf(outputs, options));
     const types = results.map(({ dtype, shape }) => ({ dtype, shape }));
-    return new Session(loaded, native, types);
+    return new Session(await loadRuntime(), native, types);
   }
 
-  async run(inputs: readonly Tensor[]): Promise<Tensor[]> {
+  async run(inputs: readonly Stored[]): Promise<Stored[]> {
     const feeds = this.native.inputNames.map((name) => {
-      const { dtype, data, shape } = at(inputs, Number(name.slice('input'.length)));
-      return [name, new this.runtime.Tensor(dtype, data, shape)] as const;
+      const input = at(inputs, Number(name.slice('input'.length)));
+      return [name, this.toNative(input)] as const;
     });
     const outputs = await this.native.run(Object.fromEntries(feeds));
-    return this.results.map((type, index) => ({
-      ...type,
-      data: entry(outputs, outputName(index)).data as TensorData,
-    }));
+    return this.results.map(({ dtype, shape }, index) => {
+      const output = entry(outputs, outputName(index));
+      return output.location === 'gpu-buffer'
+        ? this.keep(output, dtype, shape)
+        : { dtype, shape, data: output.data as TensorData };
+    });
   }
 
-  release(): Promise<void> {
-    return this.native.release();
+  async release(): Promise<void> {
+    this.holders -= 1;
+    if (this.holders === 0) {
+      await this.native.release();
+    }
   }
+
+  private keep(buffer: Runtime.Tensor, dtype: DataType, shape: Shape): Resident {
+    this.holders += 1;
+    return new Resident(buffer, dtype, shape, () => {
+      buffer.dispose();
+      void this.release();
+    });
+  }
+
+  private toNative(input: Stored): Runtime.Tensor {
+    return input instanceof Resident
+      ? input.buffer
+      : new this.runtime.Tensor(input.dtype, input.data, input.shape);
+  }
+}
+
+/** The binding has handles to WebGPU's buffers, but none to CUDA's. */
+function placementOf(outputs: readonly Output[], { gpu }: DeviceOptions) {
+  if (gpu?.provider !== 'webgpu' || !outputs.some(({ isKept }) => isKept)) {
+    return {};
+  }
+  const locations = outputs.map(
+    ({ isKept }, index) => [outputName(index), isKept ? 'gpu-buffer' : 'cpu'] as const,
+  );
+  return { preferredOutputLocation: Object.fromEntries(locations) };
 }
