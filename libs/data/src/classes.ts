@@ -1,5 +1,5 @@
 import { at, InputError, range, suggest } from '@shiftwork/protocol';
-import { recode, sortNames } from './columns';
+import { mergeNames, recode } from './columns';
 import type { Column, Dataset } from './dataset';
 import { withColumns } from './views';
 
@@ -25,8 +25,7 @@ export function classesOf(datasets: readonly Dataset[]): Classes {
     const highest = columns.map((column) => Number(at(column.names, -1)));
     return numberedClasses(Math.max(-1, ...highest) + 1);
   }
-  const agree = new Set(lists.map((names) => JSON.stringify(names))).size === 1;
-  return { names: agree ? at(lists, 0) : sortNames(lists.flat(), true), named: true };
+  return { names: mergeNames(lists, true), named: true };
 }
 
 /** Makes each row's label the index of its class: by name where the data has names. */

@@ -12,6 +12,7 @@ import { concatenate, withColumns } from './views';
 export interface DataContext {
   files: InputFiles;
   random(...keys: RandomKey[]): Random;
+  warn(message: string): void;
 }
 
 /** Opens a data input. `name` is its path in the spec, such as `inputs.data`. */
@@ -20,12 +21,14 @@ export async function loadDataset(
   input: DataInput,
   name: string,
 ): Promise<Dataset> {
-  const whole = concatenate(await readParts(context.files, input, name));
-  const labelled = input.classes
-    ? withClasses(whole, { names: input.classes, named: true })
-    : whole;
-  const selected = selectRows(labelled, input, context.random('rows'));
-  const { corruption } = input;
+  const { classes, corruption } = input;
+  const label = (part: Dataset) =>
+    classes ? withClasses(part, { names: classes, named: true }) : part;
+  const parts = await readParts(context.files, input, name);
+  const selected = selectRows(concatenate(parts.map(label)), input, context.random('rows'));
+  if (corruption?.name === 'saturate' && selected.shape[0] === 1) {
+    context.warn(`${name} holds grey images, which "saturate" leaves as they are.`);
+  }
   return corruption ? corrupt(selected, corruption, context.random('corruption')) : selected;
 }
 

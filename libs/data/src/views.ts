@@ -1,4 +1,4 @@
-import { at, groupBy, InputError, productOf, range, sumOf } from '@shiftwork/protocol';
+import { at, groupBy, InputError, productOf, range } from '@shiftwork/protocol';
 import { joinColumns } from './columns';
 import { type Column, COLUMN_NAMES, type Columns, type Dataset } from './dataset';
 
@@ -57,16 +57,18 @@ export function concatenate(parts: readonly Dataset[]): Dataset {
     return first;
   }
   requireOneShape(parts);
+  requireOneKindOfLabel(parts);
   const columns = buildColumns((name) => {
     const found = parts.flatMap((part) => part.columns[name] ?? []);
     return found.length === parts.length ? joinColumns(found) : undefined;
   });
+  const { length, locate } = indexParts(parts);
   const originOf = (row: number) => {
-    const place = locate(parts, row);
+    const place = locate(row);
     return place.part.originOf(place.row);
   };
-  const length = sumOf(parts.map((part) => part.length));
-  return { ...first, length, columns, originOf, read: (rows) => readAcross(parts, rows) };
+  const read = (rows: readonly number[]) => readAcross(rows.map(locate), first.shape);
+  return { ...first, length, columns, originOf, read };
 }
 
 function requireOneShape(parts: readonly Dataset[]): void {
@@ -77,22 +79,44 @@ function requireOneShape(parts: readonly Dataset[]): void {
   }
 }
 
-function locate(parts: readonly Dataset[], row: number): { part: Dataset; row: number } {
-  let remaining = row;
-  for (const part of parts) {
-    if (remaining < part.length) {
-      return { part, row: remaining };
-    }
-    remaining -= part.length;
+function requireOneKindOfLabel(parts: readonly Dataset[]): void {
+  const kinds = new Set(parts.flatMap(({ columns }) => columns.class?.named ?? []));
+  if (kinds.size > 1) {
+    const fault = 'some of its files name their classes, and others only number them';
+    throw new InputError(`${at(parts, 0).name}: ${fault}. List the names under "classes".`);
   }
-  throw new RangeError(`No row ${row}`);
 }
 
-async function readAcross(parts: readonly Dataset[], rows: readonly number[]) {
-  const { shape } = at(parts, 0);
-  const places = rows.map((row) => locate(parts, row));
-  const result = new Float32Array(rows.length * productOf(shape));
-  for (const [part, indices] of groupBy(range(rows.length), (index) => at(places, index).part)) {
+interface Place {
+  part: Dataset;
+  row: number;
+}
+
+/** Finds a row's part by bisection, since pooled clients make thousands of parts. */
+function indexParts(parts: readonly Dataset[]) {
+  const starts = [0];
+  for (const part of parts) {
+    starts.push(at(starts, -1) + part.length);
+  }
+  const locate = (row: number): Place => {
+    let low = 0;
+    let high = parts.length;
+    while (low < high) {
+      const middle = Math.ceil((low + high) / 2);
+      if (at(starts, middle) <= row) {
+        low = middle;
+      } else {
+        high = middle - 1;
+      }
+    }
+    return { part: at(parts, low), row: row - at(starts, low) };
+  };
+  return { length: at(starts, -1), locate };
+}
+
+async function readAcross(places: readonly Place[], shape: readonly number[]) {
+  const result = new Float32Array(places.length * productOf(shape));
+  for (const [part, indices] of groupBy(range(places.length), (index) => at(places, index).part)) {
     const values = await part.read(indices.map((index) => at(places, index).row));
     for (const [position, index] of indices.entries()) {
       rowAt(result, index, shape).set(rowAt(values, position, shape));

@@ -1,5 +1,6 @@
 import { closeSync, openSync, readSync, statSync } from 'node:fs';
 import { InputError, productOf, range } from '@shiftwork/protocol';
+import { ColumnMajorRows } from './column-major';
 import { decodeNumbers, decodeTexts, type ElementType, isText } from './elements';
 
 export interface ArrayLayout {
@@ -9,6 +10,8 @@ export interface ArrayLayout {
   offset: number;
   /** The distance between rows, where other bytes lie between them. */
   stride?: number;
+  /** Fortran's order, in which NumPy saves transposed arrays and most of pandas' tables. */
+  columnMajor?: boolean;
 }
 
 /** An array on disk, read by rows, so its size does not matter. */
@@ -19,6 +22,7 @@ export class ArrayFile {
   private readonly rowBytes: number;
   private readonly offset: number;
   private readonly stride: number;
+  private readonly columnMajor?: ColumnMajorRows;
 
   constructor(
     private readonly path: string,
@@ -31,6 +35,9 @@ export class ArrayFile {
     this.offset = layout.offset;
     this.stride = layout.stride ?? this.rowBytes;
     this.requireWhole();
+    if (layout.columnMajor) {
+      this.columnMajor = new ColumnMajorRows(path, layout.offset, layout.shape, layout.type.bytes);
+    }
   }
 
   readRows(rows: readonly number[]): ArrayLike<number> {
@@ -50,6 +57,9 @@ export class ArrayFile {
   }
 
   private readBytes(rows: readonly number[]): ArrayBuffer {
+    if (this.columnMajor) {
+      return this.columnMajor.read(rows);
+    }
     const bytes = new Uint8Array(rows.length * this.rowBytes);
     const descriptor = openSync(this.path, 'r');
     try {

@@ -1,5 +1,5 @@
 import { range } from '@shiftwork/protocol';
-import { ArrayFile } from './array-file';
+import type { ArrayLayout } from './array-file';
 import type { ElementType } from './elements';
 
 const TYPES_BY_CODE: Record<number, Omit<ElementType, 'bigEndian'>> = {
@@ -14,7 +14,7 @@ const TYPES_BY_CODE: Record<number, Omit<ElementType, 'bigEndian'>> = {
 const HIGHEST_RANK = 4;
 
 /** MNIST's format. Gives nothing for a file of another format. */
-export function openIdx(path: string, head: Buffer): ArrayFile | undefined {
+export function idxLayoutOf(head: Buffer): ArrayLayout | undefined {
   const [first, second, code = 0, rank = 0] = head;
   const type = TYPES_BY_CODE[code];
   const offset = 4 + 4 * rank;
@@ -23,5 +23,5 @@ export function openIdx(path: string, head: Buffer): ArrayFile | undefined {
     return undefined;
   }
   const shape = range(rank).map((axis) => head.readUInt32BE(4 + 4 * axis));
-  return new ArrayFile(path, { type: { ...type, bigEndian: true }, shape, offset });
+  return { type: { ...type, bigEndian: true }, shape, offset };
 }

@@ -18,10 +18,8 @@ export function openNpy(path: string): ArrayFile {
     throw new InputError(DAMAGED);
   }
   const shape = (sizes.match(/\d+/g) ?? []).map(Number);
-  if (/'fortran_order':\s*True/.test(header) && shape.length > 1) {
-    throw new InputError('It is in Fortran order. Save numpy.ascontiguousarray(array) instead.');
-  }
-  return new ArrayFile(path, { type: elementTypeOf(header), shape, offset });
+  const columnMajor = /'fortran_order':\s*True/.test(header) && shape.length > 1;
+  return new ArrayFile(path, { type: elementTypeOf(header), shape, offset, columnMajor });
 }
 
 function readHeader(head: Buffer): { header: string; offset: number } {

@@ -1,12 +1,12 @@
-import { createReadStream, createWriteStream } from 'node:fs';
+import { createReadStream, createWriteStream, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { createGunzip } from 'node:zlib';
-import { InputError, type LocalContent, messageOf } from '@shiftwork/protocol';
-import { type Arrays, readHead } from './array-file';
+import { InputError, type LocalContent, messageOf, productOf } from '@shiftwork/protocol';
+import { ArrayFile, type Arrays, readHead } from './array-file';
 import { cachedFolder } from './cache';
 import { openCifar } from './cifar';
-import { openIdx } from './idx';
+import { idxLayoutOf } from './idx';
 import { isNpy, openNpy } from './npy';
 import { isZip, openUnpackedNpz, unpackNpz } from './npz';
 
@@ -27,15 +27,21 @@ export async function openArrays(file: LocalContent, cacheFolder: string): Promi
   if (isNpy(head)) {
     return { data: openNpy(path) };
   }
-  const arrays = openCifar(path) ?? asArrays(openIdx(path, head));
-  if (!arrays) {
-    throw new InputError(UNKNOWN);
-  }
-  return arrays;
+  return openIdxOrCifar(path, head);
 }
 
-function asArrays(data: Arrays[string] | undefined): Arrays | undefined {
-  return data && { data };
+/** Either can look like the other. An IDX header that gives the file's very size decides it. */
+function openIdxOrCifar(path: string, head: Buffer): Arrays {
+  const idx = idxLayoutOf(head);
+  const idxBytes = idx && idx.offset + productOf(idx.shape) * idx.type.bytes;
+  const cifar = idxBytes === statSync(path).size ? undefined : openCifar(path);
+  if (cifar) {
+    return cifar;
+  }
+  if (!idx) {
+    throw new InputError(UNKNOWN);
+  }
+  return { data: new ArrayFile(path, idx) };
 }
 
 async function withoutGzip({ path, sha256 }: LocalContent, cacheFolder: string): Promise<string> {

@@ -1,7 +1,7 @@
 import { explaining, InputError, type LocalContent, productOf } from '@shiftwork/protocol';
 import { withClasses } from '../classes';
 import { columnOf } from '../columns';
-import type { Column, Dataset } from '../dataset';
+import type { Column, ColumnName, Dataset } from '../dataset';
 import type { ArrayFile, Arrays } from './array-file';
 import { openArrays } from './open';
 import { asRows } from './rows';
@@ -33,26 +33,16 @@ export async function readDataset({ name, file, labels, cacheFolder }: Request):
     }));
   return explaining(`${name} (${file.filename})`, async () => {
     const arrays = await openArrays(file, cacheFolder);
-    return assemble(
-      name,
-      file,
-      labelArray ? { labels: labelArray, ...withoutLabels(arrays) } : arrays,
-    );
+    return assemble(name, file, arrays, labelArray ?? findArray(arrays, KEYS.class));
   });
 }
 
-/** A separate file of labels replaces the file's own. */
-function withoutLabels(arrays: Arrays): Arrays {
-  const kept = Object.entries(arrays).filter(([key]) => !KEYS.class.includes(key.toLowerCase()));
-  return Object.fromEntries(kept);
-}
-
-function assemble(name: string, file: LocalContent, arrays: Arrays): Dataset {
+function assemble(name: string, file: LocalContent, arrays: Arrays, labels?: ArrayFile): Dataset {
   const rows = asRows(requireArray(arrays, KEYS.rows));
   const columns = {
-    class: readColumn(arrays, 'class', rows.length),
-    client: readColumn(arrays, 'client', rows.length),
-    domain: readColumn(arrays, 'domain', rows.length),
+    class: readColumn(labels, 'class', rows.length),
+    client: readColumn(findArray(arrays, KEYS.client), 'client', rows.length),
+    domain: readColumn(findArray(arrays, KEYS.domain), 'domain', rows.length),
   };
   checkLabels(columns.class);
   const originOf = (row: number) => ({ file: file.sha256, row });
@@ -61,8 +51,7 @@ function assemble(name: string, file: LocalContent, arrays: Arrays): Dataset {
   return names ? withClasses(dataset, { names, named: true }) : dataset;
 }
 
-function readColumn(arrays: Arrays, part: keyof typeof KEYS, length: number): Column | undefined {
-  const array = findArray(arrays, KEYS[part]);
+function readColumn(array: ArrayFile | undefined, part: ColumnName, length: number) {
   if (array && (array.length !== length || productOf(array.shape) !== length)) {
     const found = `its ${KEYS[part][0]} have the shape [${array.shape.join(', ')}]`;
     throw new InputError(`It has ${length} rows, but ${found}. Give one ${part} for each row.`);
@@ -79,15 +68,17 @@ function checkLabels(column: Column | undefined): void {
 }
 
 function findArray(arrays: Arrays, keys: string[]): ArrayFile | undefined {
-  const byKey = new Map(Object.entries(arrays).map(([key, array]) => [key.toLowerCase(), array]));
-  return keys.map((key) => byKey.get(key)).find((array) => array !== undefined);
+  const spellings = new Map(Object.keys(arrays).map((name) => [name.toLowerCase(), name]));
+  const [name] = keys.flatMap((key) => spellings.get(key) ?? []);
+  return name === undefined ? undefined : arrays[name];
 }
 
 function requireArray(arrays: Arrays, keys: string[]): ArrayFile {
   const array = findArray(arrays, keys);
   if (!array) {
     const found = Object.keys(arrays).join(', ') || 'none';
-    throw new InputError(`It has no array named ${keys.join(', ')}. Its arrays are: ${found}.`);
+    const cure = `Save the one to use under one of these names: ${keys.join(', ')}`;
+    throw new InputError(`It has no array of a known name (it has ${found}). ${cure}.`);
   }
   return array;
 }

@@ -10,11 +10,11 @@ const ELEMENTS_PER_SCAN = 1 << 22;
 export function asRows(array: ArrayFile): Pick<Dataset, 'length' | 'shape' | 'read'> {
   if (isText(array.type) || array.shape.length < 2 || productOf(array.shape) === 0) {
     throw new InputError(
-      `Its array of shape [${array.shape.join(', ')}] holds no rows of numbers.`,
+      `Its array of shape [${array.shape.join(', ')}] holds no rows of numbers. Give images or features.`,
     );
   }
   const { shape, channelsLast } = layoutOf(array.shape.slice(1));
-  const divisor = shape.length === 3 ? whiteOf(array) : 1;
+  const divisor = divisorOf(array, shape.length === 3);
   const read = (rows: readonly number[]) => {
     const stored = array.readRows(rows);
     const values = channelsLast ? toChannelsFirst(stored, shape) : new Float32Array(stored);
@@ -41,12 +41,21 @@ function layoutOf(stored: number[]): { shape: number[]; channelsLast: boolean } 
   throw new InputError(`${fault}. Save them as [rows, height, width, channels].`);
 }
 
-/** The value that stands for full brightness. */
-function whiteOf(array: ArrayFile): number {
+/** For images, the value that stands for full brightness. Features stay as they are. */
+function divisorOf(array: ArrayFile, areImages: boolean): number {
   if (array.type.kind === 'u' && array.type.bytes === 1) {
-    return 255;
+    return areImages ? 255 : 1;
   }
-  const { lowest, highest } = extentOf(array);
+  const extent = extentOf(array);
+  return areImages ? whiteOf(extent) : 1;
+}
+
+interface Extent {
+  lowest: number;
+  highest: number;
+}
+
+function whiteOf({ lowest, highest }: Extent): number {
   // Resampled images overshoot a little.
   if (lowest >= -0.01 && highest <= 255.5) {
     return highest <= 1.01 ? 1 : 255;
@@ -55,15 +64,22 @@ function whiteOf(array: ArrayFile): number {
   throw new InputError(`${fault}. Save them unnormalised, and give "mean" and "std" to the model.`);
 }
 
-function extentOf(array: ArrayFile): { lowest: number; highest: number } {
+/** Refuses NaN and infinity, which would otherwise show only as a loss that is not a number. */
+function extentOf(array: ArrayFile): Extent {
   let lowest = Infinity;
   let highest = -Infinity;
-  const rowsPerScan = Math.ceil(ELEMENTS_PER_SCAN / productOf(array.shape.slice(1)));
+  const rowSize = productOf(array.shape.slice(1));
+  const rowsPerScan = Math.ceil(ELEMENTS_PER_SCAN / rowSize);
   for (const rows of chunk(range(array.length), rowsPerScan)) {
     const values = array.readRows(rows);
     for (let index = 0; index < values.length; index++) {
-      lowest = Math.min(lowest, values[index] as number);
-      highest = Math.max(highest, values[index] as number);
+      const value = values[index] as number;
+      if (!Number.isFinite(value)) {
+        const row = at(rows, Math.floor(index / rowSize));
+        throw new InputError(`Its row ${row} holds ${value}. Fill in or remove such values.`);
+      }
+      lowest = Math.min(lowest, value);
+      highest = Math.max(highest, value);
     }
   }
   return { lowest, highest };

@@ -34,9 +34,14 @@ export function zoom(image: Image, factor: number): Image {
 /** Crop, enlarge with the corners aligned, and crop again, each on whole pixels. */
 function zoomAxis(size: number, factor: number): (position: number) => number {
   const cropped = Math.ceil(size / factor);
-  const enlarged = Math.round(cropped * factor);
+  const enlarged = roundHalfToEven(cropped * factor);
   const cropStart = Math.floor((size - cropped) / 2);
   const trimStart = Math.floor((enlarged - size) / 2);
   const step = (cropped - 1) / Math.max(1, enlarged - 1);
   return (position) => cropStart + (position + trimStart) * step;
+}
+
+/** As Python rounds, and so SciPy's zoom. */
+function roundHalfToEven(value: number): number {
+  return value % 1 === 0.5 ? 2 * Math.round(value / 2) : Math.round(value);
 }
