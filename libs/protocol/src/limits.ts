@@ -7,6 +7,7 @@ export const LIMITS = {
   specBytes: MIB,
   specDepth: 48,
   specValues: 200_000,
+  varDepth: 8,
   yamlAliases: 1000,
   artifactBytes: 256 * GIB,
   folderFiles: 2_000_000,

@@ -32,6 +32,9 @@ export function readDocument(content: Uint8Array | string): unknown {
 function parseYaml(text: string): unknown {
   try {
     const document = parseDocument(text, { merge: true, logLevel: 'error' });
+    if (document.errors[0]?.code === 'MULTIPLE_DOCS') {
+      throw new Error('A spec is one document. Put what follows "---" in a file of its own.');
+    }
     if (document.errors[0]) {
       throw document.errors[0];
     }

@@ -1,6 +1,7 @@
 import { isRecord, lookUp } from '../collections';
-import { ValidationError } from '../errors';
+import { joinPath, ValidationError } from '../errors';
 import { suggest } from '../suggest';
+import { loneVarOf } from './vars';
 
 /**
  * A copy of a spec with one value changed. Shorthands on the way are expanded, and a list's entry
@@ -13,16 +14,40 @@ export function setPath(spec: unknown, path: string, value: unknown): unknown {
     if (key === undefined) {
       return value;
     }
+    requireNoVar(node, keys.slice(depth), path);
     const isInput = keys.slice(0, depth).includes('inputs');
     const isSourceList = isInput && keys[depth - 2] === 'inputs';
     if (Array.isArray(node) && !isSourceList) {
       const index = findEntry(node, key, path);
       return node.with(index, visit(node[index], depth + 1));
     }
+    if (!isInput && depth < keys.length - 1 && isLoneEntry(node, key)) {
+      return visit(node, depth + 1);
+    }
     const record = expand(node, isInput ? 'from' : 'name', path);
     return { ...record, [key]: visit(lookUp(record, key), depth + 1) };
   };
   return visit(spec, 0);
+}
+
+function requireNoVar(node: unknown, rest: string[], path: string): void {
+  const name = loneVarOf(node);
+  if (name !== undefined) {
+    const other = joinPath('vars', name, ...rest);
+    throw ValidationError.at(
+      path,
+      `leads through the value of vars.${name}. Set ${other} instead.`,
+    );
+  }
+}
+
+/** Whether the key addresses the only entry of a list that was written without its brackets. */
+function isLoneEntry(node: unknown, key: string): boolean {
+  if (isRecord(node) && (key in node || 'kind' in node || !('name' in node))) {
+    return false;
+  }
+  const isAlgorithm = isRecord(node) || typeof node === 'string';
+  return isAlgorithm && (key === '0' || key === labelOfEntry(node, 0));
 }
 
 function expand(node: unknown, shorthandKey: string, path: string): Record<string, unknown> {

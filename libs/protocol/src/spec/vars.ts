@@ -1,5 +1,6 @@
 import { isRecord, lookUp, mapValues } from '../collections';
 import { joinPath, ValidationError } from '../errors';
+import { LIMITS } from '../limits';
 import { suggest } from '../suggest';
 
 const REFERENCE = /\$\{vars\.([^}]*)\}/g;
@@ -7,36 +8,71 @@ const LONE_REFERENCE = /^\$\{vars\.([^}]*)\}$/;
 
 export type Vars = Record<string, unknown>;
 
-/** Replaces each `${vars.NAME}`. One that stands alone keeps the type of its value. */
+/** The var that a value stands for as a whole, if it does. */
+export function loneVarOf(value: unknown): string | undefined {
+  return typeof value === 'string' ? LONE_REFERENCE.exec(value)?.[1] : undefined;
+}
+
+/** Replaces each `${vars.NAME}`, also within vars. One that stands alone keeps its value's type. */
 export function substituteVars(value: unknown, vars: Vars, path = ''): unknown {
-  if (typeof value === 'string') {
-    return substituteText(value, vars, path);
-  }
-  if (Array.isArray(value)) {
-    return value.map((item, index) => substituteVars(item, vars, joinPath(path, index)));
-  }
-  if (isRecord(value)) {
-    return mapValues(value, (item, key) => substituteVars(item, vars, joinPath(path, key)));
-  }
-  return value;
+  return new Substitution(vars).apply(value, path);
 }
 
-function substituteText(text: string, vars: Vars, path: string): unknown {
-  const loneName = LONE_REFERENCE.exec(text)?.[1];
-  if (loneName !== undefined) {
-    return valueOf(loneName, vars, path);
-  }
-  return text.replace(REFERENCE, (_, name: string) => {
-    const value = valueOf(name, vars, path);
-    return typeof value === 'string' ? value : JSON.stringify(value);
-  });
-}
+class Substitution {
+  /** The vars whose values are being filled in, outermost first. */
+  private readonly open: string[] = [];
+  private insertedBytes = 0;
 
-function valueOf(name: string, vars: Vars, path: string): unknown {
-  const value = lookUp(vars, name);
-  if (value === undefined) {
-    const cure = suggest(name, Object.keys(vars));
-    throw ValidationError.at(path, `vars.${name} is not set. ${cure}`);
+  constructor(private readonly vars: Vars) {}
+
+  apply(value: unknown, path: string): unknown {
+    if (typeof value === 'string') {
+      return this.applyToText(value, path);
+    }
+    if (Array.isArray(value)) {
+      return value.map((item, index) => this.apply(item, joinPath(path, index)));
+    }
+    if (isRecord(value)) {
+      return mapValues(value, (item, key) => this.apply(item, joinPath(path, key)));
+    }
+    return value;
   }
-  return value;
+
+  private applyToText(text: string, path: string): unknown {
+    const loneName = loneVarOf(text);
+    if (loneName !== undefined) {
+      return this.resolve(loneName, path);
+    }
+    return text.replace(REFERENCE, (_, name: string) => {
+      const value = this.resolve(name, path);
+      return typeof value === 'string' ? value : JSON.stringify(value);
+    });
+  }
+
+  private resolve(name: string, path: string): unknown {
+    const written = lookUp(this.vars, name);
+    if (written === undefined) {
+      const cure = suggest(name, Object.keys(this.vars));
+      throw ValidationError.at(path, `vars.${name} is not set. ${cure}`);
+    }
+    if (this.open.includes(name)) {
+      throw ValidationError.at(path, `vars.${name} refers to itself. Break the circle.`);
+    }
+    if (this.open.length === LIMITS.varDepth) {
+      throw ValidationError.at(path, `Vars may refer to vars at most ${LIMITS.varDepth} deep.`);
+    }
+    this.open.push(name);
+    const value = this.apply(written, path);
+    this.open.pop();
+    this.count(value, path);
+    return value;
+  }
+
+  /** A few vars that repeat each other could otherwise fill the memory. */
+  private count(value: unknown, path: string): void {
+    this.insertedBytes += JSON.stringify(value).length;
+    if (this.insertedBytes > LIMITS.specBytes) {
+      throw ValidationError.at(path, `Vars may add at most ${LIMITS.specBytes} bytes to a spec.`);
+    }
+  }
 }
