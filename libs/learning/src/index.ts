@@ -6,6 +6,7 @@ export * from './losses';
 export * from './metrics/predictions';
 export * from './metrics/tally';
 export * from './models/classifier';
+export * from './models/damage';
 export * from './models/fit';
 export * from './models/load-model';
 export * from './models/row-record';

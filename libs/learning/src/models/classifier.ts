@@ -20,11 +20,15 @@ export function describeModel({ graph }: Model): ModelDescription {
   if ((graph.metadata[FORMAT_KEY] ?? FORMAT) !== FORMAT) {
     throw new InputError('A newer Shiftwork wrote it. Upgrade this worker.');
   }
-  const fields = Object.keys(descriptionSchema.shape).flatMap((field) => {
-    const text = graph.metadata[`shiftwork.${field}`];
-    return text === undefined ? [] : [[field, JSON.parse(text)] as [string, unknown]];
-  });
-  return descriptionSchema.parse(Object.fromEntries(fields));
+  try {
+    const fields = Object.keys(descriptionSchema.shape).flatMap((field) => {
+      const text = graph.metadata[`shiftwork.${field}`];
+      return text === undefined ? [] : [[field, JSON.parse(text)] as [string, unknown]];
+    });
+    return descriptionSchema.parse(Object.fromEntries(fields));
+  } catch {
+    throw new InputError('Its "shiftwork." metadata is damaged. Give the file as it was written.');
+  }
 }
 
 /** A model from rows of one shape to one logit for each class. It never changes. */

@@ -16,6 +16,7 @@ import {
   source,
 } from '@shiftwork/protocol';
 import { z } from 'zod';
+import { findDamagedWeight } from './damage';
 
 /** The metadata key that marks a model as written by Shiftwork, and holds its format's version. */
 export const FORMAT_KEY = 'shiftwork.format';
@@ -44,6 +45,11 @@ export async function loadModel(files: InputFiles, given: ModelInput, path: stri
   const file = await files.open(given.from);
   const name = `${path} (${file.filename})`;
   const model = await explaining(name, async () => withNormalization(await readModel(file), given));
+  const damaged = findDamagedWeight(model);
+  if (damaged !== undefined) {
+    const fault = `Its tensor "${damaged}" holds NaN or infinity`;
+    throw new InputError(`${name}: ${fault}. Export a checkpoint from before training diverged.`);
+  }
   return { model, name, sha256: file.sha256 } satisfies LoadedModel;
 }
 

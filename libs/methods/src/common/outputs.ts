@@ -1,8 +1,14 @@
 import type { Dataset } from '@shiftwork/data';
 import { fileOutput, type OutputDraft, type Row } from '@shiftwork/kit';
-import type { Classifier, Prediction } from '@shiftwork/learning';
+import { type Classifier, findDamagedWeight, type Prediction } from '@shiftwork/learning';
+import { InputError } from '@shiftwork/protocol';
 
+/** No loss shows what the very last step did, so the weights themselves are checked. */
 export function modelOutput(classifier: Classifier): OutputDraft {
+  const damaged = findDamagedWeight(classifier.model);
+  if (damaged !== undefined) {
+    throw new InputError(`"${damaged}" became NaN or infinite. Lower the learning rate.`);
+  }
   return fileOutput('model', 'model.onnx', classifier.toOnnx());
 }
 

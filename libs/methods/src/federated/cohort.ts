@@ -1,6 +1,8 @@
 import type { Surroundings } from '@shiftwork/kit';
-import { count, either, range } from '@shiftwork/protocol';
+import { count, either, InputError, range } from '@shiftwork/protocol';
 import { z } from 'zod';
+
+export const LARGEST_COHORT = 1_000_000;
 
 const isWord = (value: unknown) => typeof value === 'string' && /^[a-z]/i.test(value);
 
@@ -15,6 +17,10 @@ export function drawCohort(
   clients: number,
   round: number,
 ) {
+  if (Math.min(size === 'all' ? clients : size, clients) > LARGEST_COHORT) {
+    const fault = `A round may have at most ${LARGEST_COHORT} clients, and there are ${clients}`;
+    throw new InputError(`${fault}. Set params.cohort to a smaller number.`);
+  }
   if (size === 'all' || size >= clients) {
     return range(clients);
   }

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import {
   type Client,
   type Clients,
@@ -123,7 +124,8 @@ export const shiftSchema = shifts.schema
 
 export function checkShift(params: { shift?: Shift; partition: { name: string } }): FieldError[] {
   const message = 'cannot be combined with params.shift, which divides the data itself. Remove it.';
-  const isDoubled = params.shift && params.partition.name !== 'auto';
+  const isDoubled =
+    params.shift && !isDeepStrictEqual(params.partition, partitions.schema.parse('auto'));
   return isDoubled ? [{ path: 'params.partition', message }] : [];
 }
 

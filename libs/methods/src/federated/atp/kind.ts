@@ -78,10 +78,13 @@ function checkInputs(spec: { inputs: z.output<typeof inputs>; params: z.output<t
   return [];
 }
 
+/** The names of other results, and of the other columns of the table of clients. */
+const TAKEN_LABELS = ['atp-batch', 'atp-online', 'train', 'source', 'client', 'corruption', 'rows'];
+
 function checkLabels({ baselines }: z.output<typeof params>): FieldError[] {
   return baselines.flatMap((baseline, index) => {
     const label = labelOf(baseline);
-    const isTaken = ['atp-batch', 'atp-online', 'train', 'source'].includes(label);
+    const isTaken = TAKEN_LABELS.includes(label);
     const message = `"${label}" names another result. Choose another label.`;
     return isTaken && label !== baseline.name
       ? [{ path: `params.baselines.${index}.as`, message }]

@@ -17,10 +17,11 @@ import {
   fitData,
   WeightsMean,
 } from '@shiftwork/learning';
-import { labelOf, range, sumOf } from '@shiftwork/protocol';
+import { InputError, labelOf, range, sumOf } from '@shiftwork/protocol';
 import { type Adapter, UnsuitableError } from '../../adaptation/adapter';
 import { adapters } from '../../adaptation/adapters';
 import { loadClassifier, loadDatasets } from '../../common/load';
+import { LARGEST_COHORT } from '../cohort';
 import { federate, type ShiftedClient } from '../shifts';
 import { refine } from './expressions';
 import type { AtpKind } from './kind';
@@ -47,6 +48,10 @@ export async function load(job: Job) {
     requireColumn(fitData(dataset, classifier, job.warn), 'class');
   }
   const { sources, targets } = divide(job, datasets);
+  if (targets.count > LARGEST_COHORT) {
+    const fault = `There are ${targets.count} target clients, and each would be tested`;
+    throw new InputError(`${fault}. Ask for at most ${LARGEST_COHORT}.`);
+  }
   const modules = modulesOf(classifier.model, job.params.variant, job.warn);
   const adaptable = { classifier, modules };
   return {

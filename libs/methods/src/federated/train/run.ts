@@ -95,6 +95,9 @@ async function run(job: Job): Promise<Summary> {
   }
   await job.checkpointNow(state);
 
+  if (Object.keys(state.training).length === 0) {
+    job.warn('Every client dropped out of every round, so nothing was learned. Lower "dropout".');
+  }
   const { weights } = state.server;
   const scores = await validate(weights);
   job.report(rounds, scores);
