@@ -3,7 +3,7 @@ import type { Random, RandomKey } from '@shiftwork/random';
 import { withClasses } from './classes';
 import { constantColumn } from './columns';
 import { corrupt } from './corruptions/corrupt';
-import type { Dataset } from './dataset';
+import { COLUMN_NAMES, type Dataset } from './dataset';
 import { readDataset } from './formats/read-dataset';
 import type { DataInput } from './input';
 import { selectRows } from './select';
@@ -26,6 +26,11 @@ export async function loadDataset(
     classes ? withClasses(part, { names: classes, named: true }) : part;
   const parts = await readParts(context.files, input, name);
   const selected = selectRows(concatenate(parts.map(label)), input, context.random('rows'));
+  for (const column of COLUMN_NAMES) {
+    if (!selected.columns[column] && parts.some((part) => part.columns[column])) {
+      context.warn(`Only some files of ${name} give each row's ${column}, so none is used.`);
+    }
+  }
   if (corruption?.name === 'saturate' && selected.shape[0] === 1) {
     context.warn(`${name} holds grey images, which "saturate" leaves as they are.`);
   }

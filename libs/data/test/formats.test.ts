@@ -98,6 +98,7 @@ describe('CIFAR binary', () => {
 
   it.each([
     ['CIFAR-10', records([9], [3]), [9, 3]],
+    ['one label of many classes', records([199], [3]), [199, 3]],
     ['CIFAR-100, with its fine labels', records([19, 99], [4, 30]), [99, 30]],
   ])('reads %s', async (_, content, labels) => {
     const dataset = await load(fileWith(content));

@@ -89,6 +89,10 @@ describe('natural and auto', () => {
     expect(clients.flatMap(originsOf)).toEqual([0, 3, 2, 5]);
   });
 
+  it('auto refuses a number of clients that it would ignore', () => {
+    expect(() => divide(small, { clients: 4 })).toThrow('names its own clients');
+  });
+
   it('without such clients, auto makes equal shares and natural refuses', () => {
     expect(divide(plain, { clients: 4 }).at(3).data).toHaveLength(15_000);
     expect(() => divide(plain, 'natural')).toThrow('gives no client for its rows');

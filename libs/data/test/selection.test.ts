@@ -67,6 +67,14 @@ describe('several files', () => {
     expect(dataset.originOf(2).file).not.toBe(dataset.originOf(0).file);
   });
 
+  it('lose the labels that only some have, with a warning', async () => {
+    const warnings = [];
+    const warn = (message) => warnings.push(message);
+    const dataset = await load([fixture('listed.npz'), fixture('images.npy')], { warn });
+    expect(dataset.columns.class).toBeUndefined();
+    expect(warnings).toEqual([expect.stringContaining('Only some files of inputs.data')]);
+  });
+
   it('keep an order of classes on which they agree', async () => {
     const dataset = await load([fixture('listed.npz'), fixture('listed.npz')]);
     expect(labelsOf(dataset)).toEqual([2, 0, 1, 2, 2, 0, 1, 2]);

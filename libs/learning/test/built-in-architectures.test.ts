@@ -37,3 +37,7 @@ it('refuses rows that are too small for convolutions', () => {
   expect(() => build('shallow-cnn', [1, 17, 30])).toThrow('at least 18x18 pixels');
   expect(() => build('resnet20', [40])).toThrow('Choose "mlp"');
 });
+
+it('refuses a layer that no ONNX file could hold', () => {
+  expect(() => build({ name: 'mlp', hidden: 1e9 })).toThrow('Make it narrower');
+});

@@ -89,6 +89,21 @@ describe('data that does not fit the model', () => {
     expect(await refusal(spec({ data }))).toContain(cause);
   });
 
+  it('is refused for a model that takes its channels last', async () => {
+    const { graph } = Model.read(readFileSync(model));
+    const inputs = [{ name: 'last', dtype: 'float32', shape: [1, 6, 6, 1] }];
+    const ports = { inputs: ['last'], outputs: [graph.inputs[0].name] };
+    const turn = {
+      name: 'turn',
+      type: 'Transpose',
+      domain: '',
+      attributes: { perm: [0, 3, 1, 2] },
+    };
+    const turned = new Model({ ...graph, inputs, nodes: [{ ...turn, ...ports }, ...graph.nodes] });
+    const message = await refusal(spec({ model: fileWith(turned.write()), data: everyone }));
+    expect(message).toContain('Export it with its channels first');
+  });
+
   it('is resized, with a warning, where only its size differs', async () => {
     const result = await run(spec({ data: noiseFile([4, 1, 9, 12]) }));
     expect(tableOf(result, 'predictions')).toHaveLength(4);

@@ -11,6 +11,7 @@ it.each([
   ['UTF-16 as PowerShell writes it', utf16(`\ufeff${TEXT}`)],
   ['UTF-16 without a mark', utf16(TEXT)],
   ['big-endian UTF-16', utf16(`\ufeff${TEXT}`).swap16()],
+  ['lines that end in CR alone', TEXT.replaceAll('\n', '\r')],
   ['Windows-1252', Buffer.from(TEXT, 'latin1')],
   ['JSON with tabs', '{\n\t"kind": "fit",\n\t"name": "caf\\u00e9", "params": {"epsilon": 0.001}}'],
   ['YAML with a merge', `---\n<<: {kind: other, name: café}\nkind: fit\nparams: {epsilon: .001}`],
@@ -29,6 +30,7 @@ const aliases = range(9).map(
 it.each([
   ['a key given twice', 'seed: 1\nseed: 2', 'must be unique at line 2'],
   ['two documents', 'seed: 1\n---\nseed: 2', 'A spec is one document'],
+  ['a no-break space', 'kind: fit\nseed:\u00a01\nname: a', 'It has no-break spaces'],
   ['a NUL', 'params: {name: "a\\0"}', 'params.name: holds a NUL'],
   ['half a character', '{"name": "\\ud83d"}', 'name: holds a NUL or half a character'],
   ['too many bytes', '#'.repeat(LIMITS.specBytes + 1), 'at most 1048576 bytes'],

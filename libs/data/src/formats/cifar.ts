@@ -5,10 +5,14 @@ import { BYTE } from './elements';
 const IMAGE_SHAPE = [3, 32, 32];
 const IMAGE_BYTES = 3 * 32 * 32;
 
-/** CIFAR-10 puts one label before each image. CIFAR-100 puts a coarse one, then the fine one. */
+/**
+ * CIFAR-10 puts one label before each image. CIFAR-100 puts a coarse one, then the fine one. Other
+ * data sets borrow CIFAR-10's layout for more classes.
+ */
 const VARIANTS = [
   { labelBytes: 1, classes: 10 },
   { labelBytes: 2, classes: 100 },
+  { labelBytes: 1, classes: 256 },
 ];
 
 /** The format has no header, so a file counts as one when its size and all its labels fit. */

@@ -1,7 +1,8 @@
+import { count, InputError } from '@shiftwork/protocol';
 import { groupsOf } from '../dataset';
 import { clientsFrom } from './clients';
 import { equalShares } from './iid';
-import { clients, definePartition, withinDomains } from './partition';
+import { definePartition, USUAL_CLIENTS, withinDomains } from './partition';
 
 export const natural = definePartition({
   name: 'natural',
@@ -13,11 +14,18 @@ export const natural = definePartition({
 export const auto = definePartition({
   name: 'auto',
   description: 'The clients that the data names, or else equal shares.',
-  options: { clients, withinDomains },
-  create(options, { dataset, random }) {
-    if (dataset.columns.client) {
-      return clientsFrom(dataset, groupsOf(dataset, 'client'));
+  options: {
+    clients: count.optional().describe(`How many equal shares: ${USUAL_CLIENTS} unless given.`),
+    withinDomains,
+  },
+  create({ clients }, { dataset, random }) {
+    if (!dataset.columns.client) {
+      return equalShares(dataset, clients ?? USUAL_CLIENTS, random);
     }
-    return equalShares(dataset, options.clients, random);
+    if (clients !== undefined) {
+      const cure = 'Remove "clients" to use them, or choose the partition "iid" to ignore them';
+      throw new InputError(`${dataset.name} names its own clients. ${cure}.`);
+    }
+    return clientsFrom(dataset, groupsOf(dataset, 'client'));
   },
 });

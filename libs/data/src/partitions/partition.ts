@@ -11,7 +11,11 @@ export const withinDomains = z
   .default(false)
   .describe('Partition each domain by itself, so that every client has one domain.');
 
-export const clients = count.default(10).describe('How many clients, in all or in each domain.');
+export const USUAL_CLIENTS = 10;
+
+export const clients = count
+  .default(USUAL_CLIENTS)
+  .describe('How many clients, in all or in each domain.');
 
 export function requireRows(dataset: Dataset, clientCount: number): void {
   if (dataset.length < clientCount) {

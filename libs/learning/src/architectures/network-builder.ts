@@ -11,8 +11,11 @@ import {
   type Tensor,
   tensor,
 } from '@shiftwork/engine';
-import { at, productOf } from '@shiftwork/protocol';
+import { at, InputError, productOf } from '@shiftwork/protocol';
 import type { Random } from '@shiftwork/random';
+
+/** 2 GiB of floats. */
+const MOST_WEIGHTS = 2 ** 29;
 
 /** A named tensor between two layers, with the shape of one row of it. */
 export interface Features {
@@ -140,6 +143,10 @@ export class NetworkBuilder {
 
   /** Stores a tensor that is uniform within 1 / sqrt(fanIn) of zero, and gives its name. */
   draw(name: string, shape: Shape, fanIn: number): string {
+    if (productOf(shape) > MOST_WEIGHTS) {
+      const fault = `"${name}" would have ${productOf(shape)} weights, more than an ONNX file holds`;
+      throw new InputError(`params.architecture: ${fault}. Make it narrower.`);
+    }
     const random = this.random.fork(name);
     const bound = 1 / Math.sqrt(fanIn);
     const values = new Float32Array(productOf(shape)).map(() => random.uniform(-bound, bound));

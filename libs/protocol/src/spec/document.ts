@@ -3,6 +3,9 @@ import { isRecord } from '../collections';
 import { joinPath, messageOf, ValidationError } from '../errors';
 import { LIMITS } from '../limits';
 
+const NO_BREAK_SPACES =
+  '\nIt has no-break spaces, as pasted text often does. Make them plain ones.';
+
 /** Decodes UTF-8 or UTF-16, with or without a byte-order mark. */
 export function decodeText(content: Uint8Array): string {
   const [first, second] = content;
@@ -31,7 +34,10 @@ export function readDocument(content: Uint8Array | string): unknown {
 
 function parseYaml(text: string): unknown {
   try {
-    const document = parseDocument(text, { merge: true, logLevel: 'error' });
+    const document = parseDocument(text.replace(/\r\n?/g, '\n'), {
+      merge: true,
+      logLevel: 'error',
+    });
     if (document.errors[0]?.code === 'MULTIPLE_DOCS') {
       throw new Error('A spec is one document. Put what follows "---" in a file of its own.');
     }
@@ -40,7 +46,8 @@ function parseYaml(text: string): unknown {
     }
     return document.toJS({ maxAliasCount: LIMITS.yamlAliases });
   } catch (error) {
-    throw ValidationError.at('', `Not valid YAML or JSON: ${messageOf(error).trim()}`);
+    const hint = text.includes('\u00a0') ? NO_BREAK_SPACES : '';
+    throw ValidationError.at('', `Not valid YAML or JSON: ${messageOf(error).trim()}${hint}`);
   }
 }
 
