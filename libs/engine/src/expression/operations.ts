@@ -69,7 +69,7 @@ export interface Operations extends Record<PlainOperation, None> {
   BatchNormalize: None;
 
   /** One output of any ONNX operator. Only lowering makes these. */
-  Native: { type: string; attributes: Record<string, Attribute>; output: number };
+  Native: { type: string; domain?: string; attributes: Record<string, Attribute>; output: number };
 }
 
 export type OperationName = keyof Operations;

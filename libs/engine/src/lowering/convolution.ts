@@ -26,17 +26,20 @@ const CHANNELS_LAST = [0, 2, 3, 1];
 /** Below this many pixels, padding wastes more of the tap form's work than gathering costs. */
 const FEWEST_PIXELS_FOR_TAPS = 196;
 
-/** At stride 1 it is a Conv with the flipped kernel, which is much faster than ConvTranspose. */
 export function lowerConvInputGradient(value: Value<'ConvInputGradient'>): Value {
-  const convolution = value.attributes;
+  const flipped = flippedConvolution(value.attributes);
+  return flipped
+    ? conv(value.input(0), flipKernel(value.input(1), flipped.groups), flipped)
+    : asConvTranspose(value);
+}
+
+/** At stride 1, an input gradient is a Conv with the flipped kernel: faster than ConvTranspose. */
+export function flippedConvolution(convolution: Convolution): Convolution | undefined {
   const span = spanOf(convolution);
   const padsBefore = perAxis((axis) => span[axis] - 1 - convolution.padsBefore[axis]);
   const padsAfter = perAxis((axis) => span[axis] - 1 - convolution.padsAfter[axis]);
-  if (!hasUnitStrides(convolution) || Math.min(...padsBefore, ...padsAfter) < 0) {
-    return asConvTranspose(value);
-  }
-  const flipped = flipKernel(value.input(1), convolution.groups);
-  return conv(value.input(0), flipped, { ...convolution, padsBefore, padsAfter });
+  const exists = hasUnitStrides(convolution) && Math.min(...padsBefore, ...padsAfter) >= 0;
+  return exists ? { ...convolution, padsBefore, padsAfter } : undefined;
 }
 
 function hasUnitStrides({ strides }: Convolution): boolean {
@@ -44,7 +47,7 @@ function hasUnitStrides({ strides }: Convolution): boolean {
 }
 
 /** Swaps input and output channels within each group, and turns the kernel by half a circle. */
-function flipKernel(weight: Value, groups: number): Value {
+export function flipKernel(weight: Value, groups: number): Value {
   const kernel = planeOf(weight.shape);
   const taps = productOf(kernel);
   const grouped = reshape(weight, [groups, -1, weight.dimension(1), taps]);

@@ -69,12 +69,12 @@ class GraphWriter {
   }
 
   private addNode(value: Value<'Native'>): void {
-    const { type, attributes, output } = value.attributes;
+    const { type, domain = '', attributes, output } = value.attributes;
     const inputs = value.inputs.map((input) => this.nameOf(input));
     this.once(value, JSON.stringify([inputs, value.attributes]), (name) => {
       const unused = range(output).map((index) => `${name}_${index}`);
       const outputs = [...unused, name];
-      this.graph.nodes.push({ name, type, domain: '', inputs, outputs, attributes });
+      this.graph.nodes.push({ name, type, domain, inputs, outputs, attributes });
     });
   }
 

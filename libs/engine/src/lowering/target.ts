@@ -1,13 +1,36 @@
 import type { Value } from '../expression';
-import { rewrite } from './rewrite';
+import { BlockedLayout } from './blocked/layout';
+import { BlockedRules } from './blocked/rules';
+import { forCpu } from './cpu';
+import { type Rewrite, rewrite } from './rewrite';
+import { simplify } from './simplify';
+import { forSmallPlanes } from './small-planes';
 import { forWebGpu } from './webgpu';
 
 /** What lowering needs to know of the device. */
 export interface Target {
   provider: 'cpu' | 'cuda' | 'webgpu';
+  /** The channels in a block, on processors for which the runtime has blocked kernels. */
+  blockSize?: number;
 }
 
 /** The same results, from the operators that suit the device. */
-export function tune(roots: readonly Value[], { provider }: Target): readonly Value[] {
-  return provider === 'webgpu' ? rewrite(roots, forWebGpu) : roots;
+export function tune(roots: readonly Value[], target: Target): readonly Value[] {
+  return passesFor(target).reduce(rewrite, roots);
+}
+
+function passesFor({ provider, blockSize }: Target): Rewrite[] {
+  switch (provider) {
+    case 'cuda':
+      return [simplify];
+    case 'webgpu':
+      return [simplify, forWebGpu];
+    case 'cpu':
+      return [simplify, forSmallPlanes, ...(blockSize ? [inBlocksOf(blockSize)] : []), forCpu];
+  }
+}
+
+function inBlocksOf(size: number): Rewrite {
+  const rules = new BlockedRules(new BlockedLayout(size));
+  return (value, isSoleReader) => rules.apply(value, isSoleReader);
 }

@@ -42,6 +42,8 @@ export async function openGraph(
       executionProviders: [providerFor(gpu)],
       intraOpNumThreads: threads,
       interOpNumThreads: 1,
+      // A planned block of memory comes on top of what the first run took, and is no faster.
+      enableMemPattern: false,
       logSeverityLevel: 3,
       ...options,
     });

@@ -3,6 +3,7 @@ import type * as Runtime from 'onnxruntime-node';
 import type { Value } from '../expression';
 import { emitGraph, outputName } from '../lowering/emit';
 import type { DataType, Shape, TensorData } from '../tensor';
+import { findTarget } from './find-target';
 import { type DeviceOptions, loadRuntime, openGraph } from './providers';
 import { Resident, type Stored } from './resident';
 
@@ -29,7 +30,7 @@ export class Session {
 
   static async create(outputs: readonly Output[], options: DeviceOptions): Promise<Session> {
     const results = outputs.map(({ value }) => value);
-    const graph = emitGraph(results, { provider: options.gpu?.provider ?? 'cpu' });
+    const graph = emitGraph(results, await findTarget(options));
     const native = await openGraph(graph, options, placementOf(outputs, options));
     const types = results.map(({ dtype, shape }) => ({ dtype, shape }));
     return new Session(await loadRuntime(), native, types);
@@ -67,8 +68,13 @@ export class Session {
   private toNative(input: Stored): Runtime.Tensor {
     return input instanceof Resident
       ? input.buffer
-      : new this.runtime.Tensor(input.dtype, input.data, input.shape);
+      : new this.runtime.Tensor(input.dtype, aligned(input.data), input.shape);
   }
+}
+
+/** Sums are split where their input meets a vector's boundary, which would change their last bits. */
+function aligned(data: TensorData): TensorData {
+  return data.byteOffset % 16 === 0 ? data : data.slice();
 }
 
 /** The binding has handles to WebGPU's buffers, but none to CUDA's. */

@@ -1,0 +1,86 @@
+import {
+  add,
+  type Convolution,
+  full,
+  mul,
+  outputPlane,
+  reshape,
+  type Value,
+} from '../../expression';
+import { windowAttributes } from '../native';
+import { scaleFilters } from '../simplify';
+import { blockedFilters, filtersByOutput, flippedFilters } from './filters';
+import { type BlockedLayout, blockedOperator } from './layout';
+
+export const POINTWISE = {
+  kernel: [1, 1],
+  strides: [1, 1],
+  dilations: [1, 1],
+  padsBefore: [0, 0],
+  padsAfter: [0, 0],
+} as const;
+
+/** `relu(conv(input, weight) + bias + addend)`, which the blocked kernel does in one pass. */
+export interface FusedConv {
+  input: Value;
+  weight: Value;
+  convolution: Convolution;
+  /** Whether the weight is that of the convolution whose input gradient this is. */
+  isFlipped?: boolean;
+  bias?: Value;
+  addend?: Value;
+  hasRelu?: boolean;
+}
+
+/** A map of each channel is a depthwise convolution with one tap. */
+export function affineAsConv(input: Value, scale: Value, shift: Value): FusedConv {
+  const convolution = { ...POINTWISE, groups: scale.size };
+  return { input, weight: reshape(scale, [-1, 1, 1, 1]), convolution, bias: shift };
+}
+
+export function withAffine(fused: FusedConv, scale: Value, shift: Value): FusedConv | undefined {
+  if (fused.addend || fused.hasRelu || fused.isFlipped) {
+    return undefined;
+  }
+  const bias = fused.bias ? add(mul(fused.bias, scale), shift) : shift;
+  return { ...fused, weight: scaleFilters(fused.weight, scale), bias };
+}
+
+export function withAddend(fused: FusedConv, addend: Value): FusedConv | undefined {
+  return fused.addend || fused.hasRelu ? undefined : { ...fused, addend };
+}
+
+/** Gives the result in the usual layout. */
+export function runFused(layout: BlockedLayout, fused: FusedConv): Value {
+  const { input, weight, convolution, bias, addend } = fused;
+  const channels = weight.dimension(fused.isFlipped ? 1 : 0);
+  const filled = layout.roundUp(channels);
+  const inputs = operandsOf(layout, fused);
+  if (bias ?? addend) {
+    inputs.push(bias ? layout.fill(bias, 0) : full([filled], 0));
+  }
+  if (addend) {
+    inputs.push(layout.toBlocks(addend));
+  }
+  const attributes = {
+    ...windowAttributes(convolution),
+    group: convolution.groups === 1 ? 1 : filled,
+    ...(fused.hasRelu && { activation: 'Relu' }),
+  };
+  const shape = [input.dimension(0), filled, ...outputPlane(input.shape, convolution)];
+  return layout.fromBlocks(blockedOperator('Conv', inputs, attributes, shape), channels);
+}
+
+function operandsOf(layout: BlockedLayout, fused: FusedConv): Value[] {
+  const { input, weight, convolution } = fused;
+  if (fused.isFlipped) {
+    return [layout.toBlocks(input), flippedFilters(layout, weight)];
+  }
+  if (convolution.groups > 1) {
+    return [layout.toBlocks(input), filtersByOutput(layout, weight)];
+  }
+  // The kernel reads an image with less than a block of channels as it is.
+  return input.dimension(1) < layout.size
+    ? [input, filtersByOutput(layout, weight)]
+    : [layout.toBlocks(input), blockedFilters(layout, weight)];
+}

@@ -1,0 +1,152 @@
+import { mapValues } from '@shiftwork/protocol';
+import fc from 'fast-check';
+import { describe, expect, it } from 'vitest';
+import * as engine from '../src';
+import { add, constant, Device, dot, floatsOf, gradient, relu, tensor } from '../src';
+import { emitGraph, outputName } from '../src/lowering/emit';
+import { openGraph } from '../src/runtime/providers';
+import { largestDifference, normal } from './random-tensors';
+
+/** With standard operators alone and nothing rewritten, as the gradient tests' plain mathematics. */
+async function untuned(results) {
+  const options = { graphOptimizationLevel: 'disabled' };
+  const session = await openGraph(emitGraph(results), { threads: 1 }, options);
+  const outputs = await session.run({});
+  await session.release();
+  return results.map((_, index) => outputs[outputName(index)].data);
+}
+
+/** Compares a result and all its gradients, with the inputs fed and with them frozen. */
+async function expectSameAsUntuned(build, inputs, threads = 1) {
+  const define = (values) => {
+    const result = build(values);
+    const loss = dot(result, constant(normal(result.shape, 'weights')));
+    return [result, ...Object.values(gradient(loss, values))];
+  };
+  const expected = await untuned(define(mapValues(inputs, constant)));
+  const device = new Device({ threads });
+  const frozen = ({ x }) => define({ ...mapValues(inputs, constant), x });
+  for (const run of [device.compile(define), device.compile(frozen)]) {
+    for (const [index, result] of (await run(inputs)).entries()) {
+      const scale = 1 + largestDifference(expected[index], new Float32Array(result.data.length));
+      expect(result.data.length).toBe(expected[index].length);
+      expect(largestDifference(result.data, expected[index]) / scale).toBeLessThan(1e-4);
+    }
+  }
+}
+
+const pair = (min, max) => fc.tuple(fc.integer({ min, max }), fc.integer({ min, max }));
+const channels = fc.constantFrom(1, 3, 8, 12, 16, 18, 32, 40);
+const layers = fc.record({
+  batch: fc.constantFrom(1, 2, 7, 16, 20),
+  inputs: channels,
+  outputs: channels,
+  isDepthwise: fc.constantFrom(false, false, true),
+  spare: fc.oneof(pair(0, 2), pair(0, 9)),
+  threads: fc.constantFrom(1, 2),
+  window: fc.record({
+    kernel: fc.oneof(pair(1, 4), fc.constantFrom([1, 1], [3, 3])),
+    strides: fc.oneof(fc.constant([1, 1]), pair(1, 3)),
+    dilations: fc.constantFrom([1, 1], [1, 1], [1, 1], [2, 1], [2, 3]),
+    padsBefore: pair(0, 2),
+    padsAfter: pair(0, 2),
+  }),
+});
+
+const SEEDED = { seed: 3, numRuns: Number(process.env.SHIFTWORK_TEST_RUNS ?? 60) };
+
+function imagesFor({ batch, inputs, spare, window }) {
+  const plane = engine.spanOf(window).map((span, axis) => span + spare[axis]);
+  return normal([batch, inputs, ...plane]);
+}
+
+const same = (kernel, strides = [1, 1]) => ({
+  kernel: [kernel, kernel],
+  strides,
+  dilations: [1, 1],
+  padsBefore: [kernel >> 1, kernel >> 1],
+  padsAfter: [kernel >> 1, kernel >> 1],
+  groups: 1,
+});
+
+describe('tuning for the CPU changes no result', () => {
+  it('of any convolution', async () => {
+    const property = fc.asyncProperty(layers, async (layer) => {
+      const { inputs, outputs, isDepthwise, window } = layer;
+      const convolution = { ...window, groups: isDepthwise ? inputs : 1 };
+      const w = normal([...(isDepthwise ? [inputs, 1] : [outputs, inputs]), ...window.kernel]);
+      const build = ({ x, w }) => engine.conv(x, w, convolution);
+      await expectSameAsUntuned(build, { x: imagesFor(layer), w }, layer.threads);
+    });
+    await fc.assert(property, SEEDED);
+  });
+
+  it('of any max pooling, with its ties', async () => {
+    const hasRoom = ({ window: { kernel, padsBefore, padsAfter } }) =>
+      kernel.every((size, axis) => Math.max(padsBefore[axis], padsAfter[axis]) < size);
+    const property = fc.asyncProperty(layers.filter(hasRoom), async (layer) => {
+      const whole = ({ data, shape }) => tensor(data.map(Math.round), shape);
+      const inputs = { x: whole(imagesFor(layer)), w: whole(normal([20, layer.inputs, 1, 1])) };
+      const build = ({ x, w }) => engine.maxPool(engine.conv(x, w, same(1)), layer.window);
+      await expectSameAsUntuned(build, inputs, layer.threads);
+    });
+    await fc.assert(property, { ...SEEDED, numRuns: SEEDED.numRuns / 2 });
+  });
+
+  const affine = ({ scale, shift }) => ({ scale, shift, epsilon: 1e-5 });
+  const norms = {
+    batch: (x, values) => engine.normalizeBatch(x, affine(values)).output,
+    stored: (x, values) => {
+      const statistics = { mean: values.mean, variance: engine.exp(values.mean) };
+      return engine.normalizeWith(x, statistics, affine(values));
+    },
+  };
+
+  it.each([
+    ['batch', 16],
+    ['batch', 10],
+    ['stored', 32],
+    ['stored', 20],
+  ])('of a residual block with %s statistics and %i channels', async (statistics, width) => {
+    const build = (values) => {
+      const layer = (x, weight) => norms[statistics](engine.conv(x, weight, same(3)), values);
+      const stem = relu(layer(values.x, values.first));
+      const gated = engine.mul(stem, engine.sigmoid(engine.sub(stem, 1)));
+      return relu(add(layer(gated, values.second), stem));
+    };
+    await expectSameAsUntuned(build, {
+      x: normal([3, 3, 6, 7]),
+      first: normal([width, 3, 3, 3]),
+      second: normal([width, width, 3, 3]),
+      scale: normal([width], 'scale'),
+      shift: normal([width], 'shift'),
+      mean: normal([width], 'mean'),
+    });
+  });
+});
+
+describe('a program', () => {
+  it('gives the same bits wherever its inputs lie in memory', async () => {
+    const { data } = normal([1000]);
+    const total = new Device().compile((x) => engine.sum(x));
+    const totals = new Set();
+    for (const offset of [0, 1, 2, 3, 4, 8]) {
+      const shifted = new Float32Array(offset + data.length).subarray(offset);
+      shifted.set(data);
+      totals.add(engine.numberOf(await total(tensor(shifted))));
+    }
+    expect(totals.size).toBe(1);
+  });
+
+  it('never frees state that it was given or that has been read', async () => {
+    const device = new Device();
+    const double = device.compileStep((state) => ({ state: add(state, state), results: state }));
+    const start = tensor([1]);
+    const held = device.hold(start);
+    const [, before, read] = await Promise.all([double(held, []), double(held, []), held.read()]);
+    await double(held, []);
+    await double(held, []);
+    const all = [start, before, read, await held.read()];
+    expect(all.map((one) => [...floatsOf(one)])).toEqual([[1], [2], [4], [16]]);
+  });
+});
