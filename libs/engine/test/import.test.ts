@@ -208,6 +208,8 @@ describe('reading a model', () => {
     });
     const model = new Model({
       ...graphOf('Identity', []),
+      outputs: [{ name: 'second', dtype: 'float32', shape: [] }],
+      inputs: [{ name: 'x', dtype: 'float32', shape: [] }],
       nodes: [norm('first', 'x'), norm('second', 'first')],
       initializers: { ones: tensor([1]), zeros: tensor([0]) },
     });

@@ -3,11 +3,13 @@ import { constant, type Value } from '../expression';
 import { type Edits, importerOf, Replay } from '../import/import-graph';
 import { replayInParts } from '../import/in-parts';
 import type { BatchNormMode } from '../import/node';
+import { pruned } from '../onnx/flow';
 import type { OnnxGraph } from '../onnx/graph';
 import { readOnnx, type SideFiles } from '../onnx/read';
 import { writeOnnx } from '../onnx/write';
 import type { Tensor } from '../tensor';
 import { storedStatistics } from './batch-norm';
+import { nameParameters } from './naming';
 import { findParameters, type Parameter } from './parameters';
 import { untie } from './untie';
 
@@ -29,13 +31,13 @@ export class Model {
   readonly parameters: readonly Parameter[];
 
   constructor(graph: OnnxGraph) {
-    this.graph = untie(graph);
+    this.graph = untie(pruned(graph));
     this.graph.nodes.forEach(importerOf);
     this.parameters = findParameters(this.graph);
   }
 
   static read(bytes: Uint8Array, sideFiles?: SideFiles): Model {
-    return new Model(readOnnx(bytes, sideFiles));
+    return new Model(nameParameters(untie(readOnnx(bytes, sideFiles))));
   }
 
   write(): Uint8Array {

@@ -32,6 +32,9 @@ const ROLES_BY_OPERATOR: Record<string, (Role | undefined)[]> = {
   RMSNormalization: NORM_ROLES,
 };
 
+/** What constants pass through these is a mask in the making. */
+const MASK_BUILDERS = ['Where', 'ScatterND', 'Equal', 'Less', 'Greater'];
+
 /** Masks hide a score by adding this much or less. */
 const MASKING = -100;
 
@@ -65,7 +68,8 @@ class UseFinder {
     const sources = numericInputs(node);
     const isConstant = !sources.some((name) => this.varies.has(name));
     if (isConstant && !Object.hasOwn(ROLES_BY_OPERATOR, node.type)) {
-      const origins = new Set(sources.flatMap((name) => this.origins.get(name) ?? []));
+      const carried = MASK_BUILDERS.includes(node.type) ? [] : sources;
+      const origins = new Set(carried.flatMap((name) => this.origins.get(name) ?? []));
       node.outputs.forEach((name) => this.origins.set(name, [...origins]));
       return [];
     }

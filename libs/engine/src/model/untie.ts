@@ -1,5 +1,6 @@
 import { entry, groupBy, lookUp } from '@shiftwork/protocol';
 import type { OnnxGraph, OnnxNode } from '../onnx/graph';
+import { claim } from './naming';
 import { findUses, isUniform } from './roles';
 
 /**
@@ -29,6 +30,7 @@ function resolveAliases(graph: OnnxGraph): OnnxGraph {
 function copyShared(graph: OnnxGraph): OnnxGraph {
   const initializers = { ...graph.initializers };
   const nodes = graph.nodes.map((node) => ({ ...node, inputs: [...node.inputs] }));
+  const taken = new Set(Object.keys(initializers));
   const allReads = nodes.flatMap(({ inputs }) => inputs);
   const reads = groupBy(allReads, (name) => name);
   const uses = findUses({ ...graph, nodes });
@@ -39,7 +41,7 @@ function copyShared(graph: OnnxGraph): OnnxGraph {
     const sharers = ofTensor.length === reads.get(name)?.length ? ofTensor.slice(1) : ofTensor;
     for (const { node, index, role } of sharers) {
       if (!['weight', 'embedding'].includes(role) || isUniform(stored)) {
-        const ownName = `${node.name}.${role}`;
+        const ownName = claim(`${node.module ?? node.name}.${role}`, taken);
         initializers[ownName] = stored;
         node.inputs[index] = ownName;
       }

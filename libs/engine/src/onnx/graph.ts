@@ -12,6 +12,8 @@ export interface OnnxNode {
   inputs: string[];
   outputs: string[];
   attributes: Record<string, Attribute>;
+  /** The PyTorch module that it came from, where the file says. */
+  module?: string;
 }
 
 export interface Port {

@@ -27,6 +27,7 @@ const SCHEMA = `
     optional string type = 4;
     repeated Attribute attributes = 5;
     optional string domain = 7;
+    repeated Pair metadata = 9;
   }
   message Attribute {
     optional string name = 1;
@@ -109,6 +110,7 @@ export interface NodeMessage {
   inputs?: string[];
   outputs?: string[];
   attributes?: AttributeMessage[];
+  metadata?: PairMessage[];
 }
 
 export interface PortMessage {

@@ -1,6 +1,8 @@
 import { InputError, productOf } from '@shiftwork/protocol';
 import { ARRAY_TYPES, type DataType, formatShape, type Tensor, tensor } from '../tensor';
+import { CHECKPOINT_ADVICE, isCheckpoint } from './checkpoints';
 import type { Attribute, OnnxGraph, OnnxNode, Port } from './graph';
+import { moduleOf } from './modules';
 import {
   ATTRIBUTE_CODES,
   type AttributeMessage,
@@ -44,6 +46,9 @@ export function readOnnx(bytes: Uint8Array, sideFiles: SideFiles = () => undefin
 }
 
 function decode(bytes: Uint8Array): ModelMessage {
+  if (isCheckpoint(bytes)) {
+    throw new InputError(CHECKPOINT_ADVICE);
+  }
   try {
     return decodeModel(bytes);
   } catch {
@@ -91,7 +96,8 @@ function readNode(node: NodeMessage, sideFiles: SideFiles): OnnxNode {
   }
   const name = node.name || (outputs[0] ?? type);
   const ownDomain = isStandardDomain(domain) ? '' : domain;
-  return { name, type, domain: ownDomain, inputs, outputs, attributes };
+  const module = moduleOf(name, readPairs(node.metadata ?? []));
+  return { name, type, domain: ownDomain, inputs, outputs, attributes, module };
 }
 
 /** Subgraphs are skipped: the operators that hold them are refused by name on import. */
@@ -138,7 +144,7 @@ function readExternal(pairs: PairMessage[], sideFiles: SideFiles): Uint8Array {
   if (!file) {
     throw new InputError(
       `Its weights are in the side file "${location}", which did not come with it. ` +
-        'Give a folder that holds both files.',
+        'Keep both files under the names that they were exported with, or give a folder with both.',
     );
   }
   const start = Number(offset);
