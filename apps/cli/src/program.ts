@@ -2,6 +2,7 @@ import { availableParallelism, hostname } from 'node:os';
 import { CODE_VERSION } from '@shiftwork/protocol';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import type { DemoOptions } from './commands/demo';
+import type { InspectOptions } from './commands/inspect';
 import type { RunOptions } from './commands/run';
 import type { ServerOptions } from './commands/server';
 import type { UpOptions } from './commands/up';
@@ -14,6 +15,7 @@ export function createProgram(): Command {
     .version(CODE_VERSION)
     .addCommand(runCommand())
     .addCommand(demoCommand())
+    .addCommand(inspectCommand())
     .addCommand(upCommand())
     .addCommand(downCommand())
     .addCommand(serverCommand())
@@ -37,6 +39,17 @@ function demoCommand(): Command {
     .description('Train a federated model on real images, learn ATP rates, and compare methods.')
     .addOption(setOption())
     .action(async (options: DemoOptions) => (await import('./commands/demo')).demo(options));
+}
+
+function inspectCommand(): Command {
+  return new Command('inspect')
+    .description("Show a model's inputs, learned tensors and norm layers, and what can use it.")
+    .argument('<model>', 'an ONNX file, or a folder with one')
+    .option('--all', 'list every tensor, norm layer and activation')
+    .option('--json', 'print everything as JSON')
+    .action(async (path: string, options: InspectOptions) => {
+      await (await import('./commands/inspect')).inspect(path, options);
+    });
 }
 
 function upCommand(): Command {

@@ -2,8 +2,8 @@ import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { homedir } from 'node:os';
-import { basename, join, resolve } from 'node:path';
-import { hashFile, listFiles, packFiles } from '@shiftwork/files';
+import { basename, dirname, join, resolve } from 'node:path';
+import { hashFile, listFiles, type LocalFile, packFiles } from '@shiftwork/files';
 import {
   type Artifact,
   entry,
@@ -46,7 +46,28 @@ export async function uploadPath(client: Client, path: string, naming: Naming = 
     throw new InputError(`${path} does not exist. A relative path starts at the spec's folder.`);
   }
   const query = { ...naming, filename: basename(path) };
-  return status.isDirectory() ? uploadFolder(client, path, query) : uploadFile(client, path, query);
+  if (status.isDirectory()) {
+    return uploadFolder(client, path, await listFiles(path), query);
+  }
+  const sideFiles = await sideFilesOf(path);
+  if (sideFiles.length === 0) {
+    return uploadFile(client, path, query);
+  }
+  const graph = { path: basename(path), size: status.size };
+  return uploadFolder(client, dirname(path), [graph, ...sideFiles], query);
+}
+
+/** Exporters keep an ONNX model's weights beside it, under its name with one of these endings. */
+async function sideFilesOf(path: string): Promise<LocalFile[]> {
+  const endings = path.toLowerCase().endsWith('.onnx') ? ['.data', '_data'] : [];
+  const found: LocalFile[] = [];
+  for (const ending of endings) {
+    const status = await unlessMissing(stat(path + ending));
+    if (status?.isFile()) {
+      found.push({ path: basename(path + ending), size: status.size });
+    }
+  }
+  return found;
 }
 
 async function uploadFile(client: Client, path: string, query: UploadQuery): Promise<Artifact> {
@@ -55,8 +76,12 @@ async function uploadFile(client: Client, path: string, query: UploadQuery): Pro
   return known ?? client.upload(query, () => createReadStream(path));
 }
 
-async function uploadFolder(client: Client, folder: string, query: UploadQuery): Promise<Artifact> {
-  const files = await listFiles(folder);
+async function uploadFolder(
+  client: Client,
+  folder: string,
+  files: LocalFile[],
+  query: UploadQuery,
+): Promise<Artifact> {
   const manifest: ManifestFile[] = [];
   for (const { path } of files) {
     manifest.push({ path, ...(await hashFile(join(folder, path))) });

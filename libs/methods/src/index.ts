@@ -3,12 +3,16 @@ import { evaluate } from './evaluate/run';
 import { federatedAtp } from './federated/atp/run';
 import { personalize } from './federated/personalize/run';
 import { federatedTrain } from './federated/train/run';
+import { restoreBatchNorm } from './restore-batch-norm/run';
 import { train } from './train/run';
+
+export { type Inspection, inspectModel } from './inspect/inspect';
 
 /** Every built-in compute kind. Importing this does not load ONNX Runtime. */
 export const implementations: Implementation[] = [
   train,
   evaluate,
+  restoreBatchNorm,
   federatedTrain,
   federatedAtp,
   personalize,

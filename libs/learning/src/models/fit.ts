@@ -12,33 +12,69 @@ import { at, explaining, InputError, productOf } from '@shiftwork/protocol';
 import type { Random } from '@shiftwork/random';
 import { type Architecture, buildModel } from '../architectures/architectures';
 import { Classifier, describeModel } from './classifier';
+import { withoutFinalSoftmax } from './graph-edits';
 import type { LoadedModel } from './load-model';
+import { withNewHead } from './new-head';
 
 type Warn = (message: string) => void;
 
 /** A user's model as a classifier of a job's data, which fills in what the file leaves open. */
 export function asClassifier(loaded: LoadedModel, datasets: Dataset[], warn: Warn) {
   return explaining(loaded.name, () => {
-    const { model } = loaded;
-    const described = describeModel(model);
-    const shape = inputShapeOf(model, described.shape ?? at(datasets, 0).shape);
-    const count = countOutputs(model, shape);
-    const own = described.classes && { names: described.classes, named: true };
-    const classes = own ?? classesForOutputs(count, classesOf(datasets), warn);
-    return new Classifier(model, shape, classes, described.trainedOn);
+    const plain = toClassifier(loaded.model, at(datasets, 0).shape);
+    const { model, shape, classes: own, trainedOn } = plain;
+    warnOfFixedBatch(loaded, warn);
+    const classes = own.named
+      ? own
+      : classesForOutputs(plain.classCount, classesOf(datasets), warn);
+    return new Classifier(model, shape, classes, trainedOn);
   });
+}
+
+/** A model as a classifier, as far as its file says. `offered` fills the input's free axes. */
+export function toClassifier(given: Model, offered: Shape): Classifier {
+  const model = withoutFinalSoftmax(given);
+  const described = describeModel(model);
+  const shape = inputShapeOf(model, described.shape ?? offered);
+  const count = countOutputs(model, shape);
+  const own = described.classes && { names: described.classes, named: true };
+  return new Classifier(model, shape, own ?? numberedClasses(count), described.trainedOn);
+}
+
+/** A user's model with an untrained last layer for the classes of a job's data. */
+export function withHeadFor(loaded: LoadedModel, datasets: Dataset[], random: Random, warn: Warn) {
+  const classes = classesToLearn(datasets);
+  return explaining(loaded.name, () => {
+    const { model, shape, trainedOn } = toClassifier(loaded.model, at(datasets, 0).shape);
+    warnOfFixedBatch(loaded, warn);
+    const renewed = withNewHead(model, shape, classes.names.length, random);
+    return new Classifier(renewed, shape, classes, trainedOn);
+  });
+}
+
+function warnOfFixedBatch({ model, name }: LoadedModel, warn: Warn): void {
+  if (model.fixedBatch !== undefined) {
+    const fault = `${name} only takes batches of ${model.fixedBatch}, so larger ones run in parts`;
+    warn(`${fault}, which is slower. Export it with a dynamic batch axis.`);
+  }
 }
 
 /** An untrained classifier for a job's data, the first of which it will learn from. */
 export function newClassifier(architecture: Architecture, datasets: Dataset[], random: Random) {
+  const { shape } = at(datasets, 0);
+  const classes = classesToLearn(datasets);
+  const model = buildModel(architecture, shape, classes.names.length, random);
+  return new Classifier(model, shape, classes);
+}
+
+function classesToLearn(datasets: Dataset[]): Classes {
   const training = at(datasets, 0);
   requireColumn(training, 'class');
   const classes = classesOf(datasets);
   if (classes.names.length < 2) {
     throw new InputError(`${training.name} has only one class. A classifier needs two or more.`);
   }
-  const model = buildModel(architecture, training.shape, classes.names.length, random);
-  return new Classifier(model, training.shape, classes);
+  return classes;
 }
 
 /** A data set as a classifier takes it: at its size, and with labels that index its outputs. */
@@ -71,7 +107,8 @@ function classesForOutputs(count: number, ofData: Classes, warn: Warn): Classes 
   const found = ofData.names.length;
   if (ofData.named && found !== count) {
     const fault = `It has ${count} outputs, but the data names ${found} classes`;
-    throw new InputError(`${fault}. List the class of each output under the data's "classes".`);
+    const cure = `List the class of each output under the data's "classes"`;
+    throw new InputError(`${fault}. ${cure}, or train it with "newHead".`);
   }
   if (found > 0 && found < count) {
     warn(`The model has ${count} outputs, but the data's labels end at ${found - 1}.`);

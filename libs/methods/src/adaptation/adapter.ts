@@ -1,4 +1,4 @@
-import type { Device } from '@shiftwork/engine';
+import { type Device, EXPORT_KEEPING_BATCH_NORM } from '@shiftwork/engine';
 import type { Classifier, Predictor } from '@shiftwork/learning';
 import { InputError, methodDefiner } from '@shiftwork/protocol';
 
@@ -22,7 +22,7 @@ export class UnsuitableError extends InputError {
 
 export const KEEP_BATCH_NORM =
   'Exporters fold batch norm into convolutions unless told not to. To keep it, use ' +
-  'torch.onnx.export(model.eval(), x, "model.onnx", dynamo=False, do_constant_folding=False).';
+  `${EXPORT_KEEPING_BATCH_NORM}. Or put it back with a "restore-batch-norm" job.`;
 
 export function requireBatchNorm({ model }: Classifier): void {
   if (!model.hasBatchNorm) {

@@ -9,6 +9,7 @@ import {
   loadModel,
   type ModelInput,
   newClassifier,
+  withHeadFor,
 } from '@shiftwork/learning';
 import { at, mapValues } from '@shiftwork/protocol';
 
@@ -32,17 +33,22 @@ export async function loadDatasets<Inputs extends DataInputs>(job: Surroundings,
 interface ModelSource {
   model?: ModelInput;
   architecture?: Architecture;
+  /** Whether the model gets an untrained last layer for the data's classes. */
+  newHead?: boolean;
 }
 
 /** The job's model, or a new one, as a classifier of the given data. */
 export async function loadClassifier(
   job: Surroundings,
-  { model, architecture }: ModelSource,
+  { model, architecture, newHead }: ModelSource,
   datasets: Record<string, Dataset | undefined>,
 ): Promise<Classifier> {
   const given = Object.values(datasets).filter((dataset) => dataset !== undefined);
   if (model) {
-    return asClassifier(await loadModel(job.files, model, 'inputs.model'), given, job.warn);
+    const loaded = await loadModel(job.files, model, 'inputs.model');
+    return newHead
+      ? withHeadFor(loaded, given, job.random('head'), job.warn)
+      : asClassifier(loaded, given, job.warn);
   }
   const fallback = at(given, 0).shape.length === 3 ? 'shallow-cnn' : 'mlp';
   const chosen = architecture ?? architectures.schema.parse(fallback);

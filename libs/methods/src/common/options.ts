@@ -1,5 +1,5 @@
-import { architectures, augmentations, modelInput } from '@shiftwork/learning';
-import { count, type FieldError } from '@shiftwork/protocol';
+import { architectures, augmentations, averages, modelInput } from '@shiftwork/learning';
+import { count, type FieldError, oneOrMany, positiveNumber } from '@shiftwork/protocol';
 import { z } from 'zod';
 
 // Options that several kinds share, so that they are named and described alike.
@@ -11,6 +11,20 @@ export const shuffle = z.boolean().default(true).describe("False keeps the data'
 export const augment = augmentations
   .defaultingTo({ name: 'none' })
   .describe('Random changes to the training images.');
+
+/** For any kind that fine-tunes. `trainerOptions` and `trainEpochs` read them. */
+export const fineTuning = {
+  freeze: oneOrMany(z.array(z.string().min(1)))
+    .default([])
+    .describe(
+      'Tensors that stay as they are, by module or by pattern with *. "!" frees them again.',
+    ),
+  clipNorm: positiveNumber.optional().describe('The largest norm of all gradients together.'),
+  accumulate: count.default(1).describe('Batches whose gradients make one step.'),
+  average: averages.schema
+    .optional()
+    .describe('Validate and write an average of the weights along the way, not the last ones.'),
+};
 
 export const startingModel = modelInput
   .optional()

@@ -11,12 +11,14 @@ import {
   type Trainer,
   type TrainingState,
 } from '@shiftwork/learning';
-import { type Chosen, prefixKeys, type Summary } from '@shiftwork/protocol';
+import { type Chosen, chunk, prefixKeys, type Summary, sumOf } from '@shiftwork/protocol';
 import { requireFiniteLoss, type Validator } from './validation';
 
 export interface EpochSettings {
   epochs: number;
   batchSize: number;
+  /** Batches in a step. Above 1, the trainer must be one that `accumulates`. */
+  accumulate?: number;
   shuffle: boolean;
   schedule: Chosen<typeof schedules>;
   augment: Chosen<typeof augmentations>;
@@ -25,9 +27,19 @@ export interface EpochSettings {
 export interface Lesson<Inputs> {
   trainer: Trainer<Inputs>;
   data: Dataset;
-  /** What the trainer's objective takes for some rows. `step` counts from 0 across epochs. */
-  readBatch(data: Dataset, rows: number[], step: number): Promise<Inputs>;
+  /** What the trainer's objective takes for some rows. `batch` counts from 0 across epochs. */
+  readBatch(data: Dataset, rows: number[], batch: number): Promise<Inputs>;
   validate: Validator;
+  /** How good an epoch was, where higher is better. Given this, the best epoch is kept. */
+  merit?(summary: Summary): number;
+}
+
+export interface BestEpoch {
+  /** Counted from 1. */
+  epoch: number;
+  merit: number;
+  summary: Summary;
+  weights: Weights;
 }
 
 interface Position {
@@ -37,6 +49,7 @@ interface Position {
   means: Means;
   /** Of the last whole epoch. */
   summary: Summary;
+  best?: BestEpoch;
 }
 
 type Saved = Position & { training: TrainingState };
@@ -46,11 +59,12 @@ export function trainEpochs<Inputs>(
   job: Surroundings & Reporter,
   settings: EpochSettings,
   lesson: Lesson<Inputs>,
-): Promise<{ weights: Weights; summary: Summary }> {
+): Promise<{ weights: Weights; summary: Summary; best?: BestEpoch }> {
   return new EpochLoop(job, settings, lesson).run();
 }
 
 class EpochLoop<Inputs> {
+  private readonly batchesPerStep: number;
   private readonly stepsPerEpoch: number;
   private readonly steps: number;
   private position: Position = { step: 0, means: NO_MEANS, summary: {} };
@@ -60,7 +74,8 @@ class EpochLoop<Inputs> {
     private readonly settings: EpochSettings,
     private readonly lesson: Lesson<Inputs>,
   ) {
-    this.stepsPerEpoch = Math.ceil(lesson.data.length / settings.batchSize);
+    this.batchesPerStep = settings.accumulate ?? 1;
+    this.stepsPerEpoch = Math.ceil(lesson.data.length / (settings.batchSize * this.batchesPerStep));
     this.steps = settings.epochs * this.stepsPerEpoch;
   }
 
@@ -70,7 +85,8 @@ class EpochLoop<Inputs> {
       await this.runEpoch(state, Math.floor(this.position.step / this.stepsPerEpoch));
     }
     await this.job.checkpointNow(() => this.snapshot(state));
-    return { weights: (await state.read()).weights, summary: this.position.summary };
+    const { summary, best } = this.position;
+    return { weights: await resultOf(state), summary, best };
   }
 
   private async resume(): Promise<Held<TrainingState>> {
@@ -88,9 +104,9 @@ class EpochLoop<Inputs> {
     const random = job.random('augment', epoch);
     const data = augmentations.create(settings.augment, { dataset: lesson.data, random });
     const shuffler = settings.shuffle ? job.random('shuffle', epoch) : undefined;
-    const batches = batchRows(data, settings.batchSize, shuffler);
-    for (const rows of batches.slice(this.position.step % this.stepsPerEpoch)) {
-      await this.takeStep(state, data, rows);
+    const steps = chunk(batchRows(data, settings.batchSize, shuffler), this.batchesPerStep);
+    for (const batches of steps.slice(this.position.step % this.stepsPerEpoch)) {
+      await this.takeStep(state, data, batches);
       if (this.position.step % this.stepsPerEpoch === 0) {
         await this.finishEpoch(state, epoch);
       }
@@ -98,25 +114,46 @@ class EpochLoop<Inputs> {
     }
   }
 
-  private async takeStep(state: Held<TrainingState>, data: Dataset, rows: number[]) {
-    const { step, means, summary } = this.position;
-    const schedule = schedules.create(this.settings.schedule, { steps: this.steps });
-    const batch = await this.lesson.readBatch(data, rows, step);
-    const watched = await this.lesson.trainer.step(state, batch, schedule(step));
-    requireFiniteLoss(watched.loss, `at step ${step + 1}`);
-    this.position = { step: step + 1, means: addToMeans(means, watched, rows.length), summary };
+  private async takeStep(state: Held<TrainingState>, data: Dataset, batches: number[][]) {
+    const { lesson, position } = this;
+    const { step } = position;
+    const rateFactor = schedules.create(this.settings.schedule, { steps: this.steps })(step);
+    const allRows = sumOf(batches.map((rows) => rows.length));
+    let { means } = position;
+    for (const [index, rows] of batches.entries()) {
+      const batch = await lesson.readBatch(data, rows, step * this.batchesPerStep + index);
+      const share = rows.length / allRows;
+      const watched =
+        index < batches.length - 1
+          ? await lesson.trainer.accumulate(state, batch, share)
+          : await lesson.trainer.step(state, batch, rateFactor, share);
+      requireFiniteLoss(watched.loss, `at step ${step + 1}`);
+      means = addToMeans(means, watched, rows.length);
+    }
+    this.position = { ...position, step: step + 1, means };
     this.job.progress(step + 1, this.steps, 'steps');
   }
 
-  private async finishEpoch(state: Held<TrainingState>, epoch: number): Promise<void> {
-    const { step, means } = this.position;
-    const validation = await this.lesson.validate((await state.read()).weights);
+  private async finishEpoch(state: Held<TrainingState>, index: number): Promise<void> {
+    const { means, best } = this.position;
+    const epoch = index + 1;
+    const weights = await resultOf(state);
+    const validation = await this.lesson.validate(weights);
     const summary = { ...prefixKeys('train', means.values), ...validation };
-    this.job.report(epoch + 1, summary);
-    this.position = { step, means: NO_MEANS, summary };
+    this.job.report(epoch, summary);
+    this.position = { ...this.position, means: NO_MEANS, summary };
+    const merit = this.lesson.merit?.(summary) ?? NaN;
+    if (merit > (best?.merit ?? -Infinity)) {
+      this.position.best = { epoch, merit, summary, weights };
+    }
   }
 
   private async snapshot(state: Held<TrainingState>): Promise<Saved> {
     return { ...this.position, training: await state.read() };
   }
+}
+
+async function resultOf(state: Held<TrainingState>): Promise<Weights> {
+  const { weights, average } = await state.read();
+  return average ?? weights;
 }

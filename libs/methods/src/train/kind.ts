@@ -7,6 +7,7 @@ import {
   augment,
   batchSize,
   checkStartingPoint,
+  fineTuning,
   shuffle,
   startingModel,
 } from '../common/options';
@@ -22,16 +23,43 @@ export const trainKind = defineKind({
   }),
   params: z.strictObject({
     architecture,
+    newHead: z
+      .boolean()
+      .default(false)
+      .describe("Replace the model's last layer by an untrained one for the data's classes."),
     epochs: count.default(10).describe('Passes over the data.'),
     batchSize: batchSize(64),
     optimizer: optimizers.defaultingTo({ name: 'sgd' }).describe('How gradients become steps.'),
     schedule: schedules.defaultingTo({ name: 'cosine' }).describe('How the learning rate changes.'),
     augment,
     shuffle,
+    ...fineTuning,
+    keepBest: z
+      .enum(['accuracy', 'nll', 'ece'])
+      .optional()
+      .describe('Also write the model of the epoch with the best such validation score.'),
   }),
-  outputs: { model: { type: 'model', description: 'The trained classifier.' } },
+  outputs: {
+    model: {
+      type: 'model',
+      description: 'The trained classifier; with keepBest, also best/model.',
+    },
+  },
   budget: 'epochs',
-  check: checkStartingPoint,
+  check(spec) {
+    const { inputs, params } = spec;
+    const errors = checkStartingPoint(spec);
+    if (params.newHead && !inputs.model) {
+      errors.push({
+        path: 'params.newHead',
+        message: 'needs inputs.model. Give one, or remove it.',
+      });
+    }
+    if (params.keepBest && !inputs.validation) {
+      errors.push({ path: 'params.keepBest', message: 'needs inputs.validation to judge by.' });
+    }
+    return errors;
+  },
 });
 
 export type TrainKind = typeof trainKind;

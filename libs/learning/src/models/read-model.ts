@@ -1,0 +1,53 @@
+import { readFileSync, statSync } from 'node:fs';
+import { readdir, readFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { Model } from '@shiftwork/engine';
+import { at, InputError, isSafePath } from '@shiftwork/protocol';
+
+/** Protocol buffers end here, and the engine hands the runtime one for each graph. */
+const LARGEST_FILE = 2 ** 31 - 1;
+
+/** An ONNX file that has no side files, or a folder that holds one. */
+export async function readModel({ path, isFolder }: { path: string; isFolder: boolean }) {
+  if (isFolder) {
+    return readWithSideFiles(await findGraph(path));
+  }
+  requireReadable(statSync(path).size);
+  return Model.read(await readFile(path));
+}
+
+/** Only for a file whose neighbours are its owner's too, which those in a worker's cache are not. */
+export async function readWithSideFiles(file: string): Promise<Model> {
+  requireReadable(statSync(file).size);
+  // Every tensor names its side file again.
+  const sideFiles = new Map<string, Uint8Array | undefined>();
+  return Model.read(await readFile(file), (name) => {
+    sideFiles.set(name, sideFiles.get(name) ?? readSideFile(dirname(file), name));
+    return sideFiles.get(name);
+  });
+}
+
+async function findGraph(folder: string): Promise<string> {
+  const paths = await readdir(folder, { recursive: true });
+  const graphs = paths.filter((name) => name.toLowerCase().endsWith('.onnx'));
+  if (graphs.length !== 1) {
+    throw new InputError(`It holds ${graphs.length} ONNX files. Give a folder with exactly one.`);
+  }
+  return join(folder, at(graphs, 0));
+}
+
+function readSideFile(folder: string, name: string): Uint8Array | undefined {
+  const path = join(folder, name);
+  const status = isSafePath(name) ? statSync(path, { throwIfNoEntry: false }) : undefined;
+  if (!status?.isFile()) {
+    return undefined;
+  }
+  requireReadable(status.size);
+  return readFileSync(path);
+}
+
+function requireReadable(size: number): void {
+  if (size > LARGEST_FILE) {
+    throw new InputError('It is larger than 2 GiB, the most that the engine reads.');
+  }
+}

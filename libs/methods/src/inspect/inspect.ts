@@ -1,0 +1,115 @@
+import { stat } from 'node:fs/promises';
+import {
+  type Activation,
+  findLastLinear,
+  listActivations,
+  type Model,
+  type Parameter,
+  type Port,
+  type Shape,
+} from '@shiftwork/engine';
+import {
+  type Classifier,
+  describeModel,
+  finalSoftmax,
+  readModel,
+  readWithSideFiles,
+  standardize,
+  takesChannelsLast,
+  toClassifier,
+  withoutFinalSoftmax,
+} from '@shiftwork/learning';
+import { at, explaining, InputError, unlessMissing } from '@shiftwork/protocol';
+import { listUses, type Use } from './uses';
+
+/** The side at which a model that takes images of any size is described. */
+const USUAL_SIDE = 224;
+
+export interface NormLayer {
+  name: string;
+  /** The ONNX operator, or "in plain operators". */
+  type: string;
+}
+
+export interface Inspection {
+  opset: number;
+  inputs: Port[];
+  outputs: Port[];
+  classes?: string[];
+  /** What jobs change as they load it. */
+  notes: string[];
+  parameters: readonly Parameter[];
+  norms: NormLayer[];
+  lastLinear?: { features: string; shape: Shape };
+  /** For one row. */
+  activations: Activation[];
+  uses: Use[];
+}
+
+/** What jobs will make of an ONNX file on this machine, or of a folder with one. */
+export function inspectModel(path: string): Promise<Inspection> {
+  return explaining(path, async () => {
+    const read = await readLocal(path);
+    const model = await standardize(read);
+    const shapes = model.graph.inputs.map((port) => usualShape(model, port));
+    const head = findLastLinear(withoutFinalSoftmax(model));
+    let classifier: Classifier | undefined;
+    const { opset, inputs, outputs } = read.graph;
+    return {
+      opset,
+      inputs,
+      outputs,
+      classes: describeModel(model).classes,
+      notes: notesOn(read, model),
+      parameters: model.parameters,
+      norms: normsOf(model),
+      lastLinear: head && { features: head.features, shape: head.weight.shape },
+      activations: listActivations(model, shapes),
+      uses: listUses(() => (classifier ??= toClassifier(model, at(shapes, 0).slice(1)))),
+    };
+  });
+}
+
+async function readLocal(path: string): Promise<Model> {
+  const status = await unlessMissing(stat(path));
+  if (!status) {
+    throw new InputError('It does not exist. Give the path of an ONNX file.');
+  }
+  return status.isDirectory() ? readModel({ path, isFolder: true }) : readWithSideFiles(path);
+}
+
+function usualShape(model: Model, { shape }: Port): Shape {
+  const described = describeModel(model).shape;
+  const usual = [1, ...(described ?? [3, USUAL_SIDE, USUAL_SIDE])];
+  return shape.map((size, axis) => (typeof size === 'number' ? size : (usual[axis] ?? 1)));
+}
+
+function notesOn(read: Model, loaded: Model): string[] {
+  const notes: string[] = [];
+  if (read.fixedBatch !== undefined) {
+    const outcome = loaded.fixedBatch
+      ? 'Larger ones run in parts, which is slower'
+      : 'Jobs free it';
+    notes.push(`It was exported for a batch of ${read.fixedBatch}. ${outcome}.`);
+  }
+  if (takesChannelsLast(read)) {
+    notes.push('It takes channels last. Jobs reorder the images for it.');
+  }
+  if (finalSoftmax(read)) {
+    notes.push('It ends in a softmax. Jobs use the logits before it.');
+  }
+  return notes;
+}
+
+function normsOf({ parameters, graph }: Model): NormLayer[] {
+  const types = new Map(graph.nodes.map(({ name, type }) => [name, type]));
+  const scales = parameters.filter(({ role }) => role === 'scale');
+  return scales.map(({ name, layer }) => {
+    const type = types.get(layer) ?? '';
+    const isWhole = type.endsWith('Normalization');
+    return {
+      name: name.replace(/\.(weight|scale)$/, ''),
+      type: isWhole ? type : 'in plain operators',
+    };
+  });
+}
