@@ -1,1 +1,2 @@
+export { NORMALS_VERSION, standardNormals } from './normals';
 export { Random, type RandomKey } from './random';
