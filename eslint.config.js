@@ -7,7 +7,7 @@ import typescript from 'typescript-eslint';
 /** Each layer, with the layers that it may import. docs/architecture.md draws them. */
 const layers = {
   contract: ['contract'],
-  policy: ['contract'],
+  policy: ['contract', 'policy'],
   infrastructure: ['contract'],
   compute: ['contract', 'compute'],
   control: ['contract', 'policy', 'infrastructure'],

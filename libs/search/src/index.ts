@@ -1,0 +1,10 @@
+export * from './samplers/propose';
+export type * from './samplers/sampler';
+export * from './samplers/samplers';
+export { centreOf } from './space/dimension';
+export * from './space/ranges';
+export * from './space/space';
+export * from './statistics';
+export * from './stoppers/curve';
+export type * from './stoppers/stopper';
+export * from './stoppers/stoppers';

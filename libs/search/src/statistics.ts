@@ -1,0 +1,31 @@
+import { at, meanOf, sumOf } from '@shiftwork/protocol';
+import { studentt } from './distributions';
+
+export interface Estimate {
+  mean: number;
+  /** Both need two values or more. */
+  deviation?: number;
+  interval?: [low: number, high: number];
+}
+
+/** The mean of a sample, with Student's 95% interval. */
+export function estimate(values: readonly number[]): Estimate {
+  const mean = meanOf(values);
+  const freedom = values.length - 1;
+  if (freedom < 1) {
+    return { mean };
+  }
+  const deviation = Math.sqrt(sumOf(values.map((value) => (value - mean) ** 2)) / freedom);
+  const margin = (studentt.inv(0.975, freedom) * deviation) / Math.sqrt(values.length);
+  return { mean, deviation, interval: [mean - margin, mean + margin] };
+}
+
+export function ascending(values: readonly number[]): number[] {
+  return values.toSorted((first, second) => first - second);
+}
+
+export function medianOf(values: readonly number[]): number {
+  const sorted = ascending(values);
+  const middle = (sorted.length - 1) / 2;
+  return (at(sorted, Math.floor(middle)) + at(sorted, Math.ceil(middle))) / 2;
+}
