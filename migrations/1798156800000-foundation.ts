@@ -36,8 +36,16 @@ CREATE TABLE jobs (
   error json,
   parent_id uuid REFERENCES jobs ON DELETE CASCADE,
   child_key text,
+  note json,
+  watched_metric text,
   is_seen_by_parent boolean NOT NULL,
+  seen_in_pass integer,
   is_skipped boolean NOT NULL,
+  reuse_key text,
+  is_held boolean NOT NULL,
+  reused_from uuid,
+  mounts text[] NOT NULL,
+  tracked json,
   idempotency_key text,
   request_hash text,
   attempt_count integer NOT NULL,
@@ -46,6 +54,7 @@ CREATE TABLE jobs (
   checkpoint json,
   created_at timestamptz NOT NULL,
   started_at timestamptz,
+  running_since timestamptz,
   finished_at timestamptz,
   UNIQUE (parent_id, child_key),
   UNIQUE (project, owner, idempotency_key)
@@ -55,6 +64,9 @@ CREATE INDEX jobs_by_status ON jobs (status, number);
 CREATE INDEX jobs_by_name ON jobs (name, number);
 CREATE INDEX jobs_by_tag ON jobs USING gin (tags);
 CREATE INDEX jobs_unseen ON jobs (parent_id) WHERE parent_id IS NOT NULL AND NOT is_seen_by_parent;
+CREATE INDEX jobs_by_pass ON jobs (parent_id, seen_in_pass);
+CREATE INDEX jobs_unfinished ON jobs (parent_id) WHERE finished_at IS NULL;
+CREATE INDEX jobs_by_reuse_key ON jobs (reuse_key) WHERE reuse_key IS NOT NULL AND NOT is_held;
 
 CREATE TABLE attempts (
   job_id uuid NOT NULL REFERENCES jobs ON DELETE CASCADE,

@@ -25,9 +25,10 @@ export function createProgram(): Command {
 function runCommand(): Command {
   return new Command('run')
     .description("Upload a spec's files, submit it, and show its progress and result.")
-    .argument('<spec>', 'a YAML or JSON file')
+    .argument('<spec>', 'a YAML or JSON file, or a W&B sweep file')
     .option('--json', 'print the job alone, as JSON')
     .option('--detach', 'return once the job is submitted')
+    .option('--dry-run', "check the spec, and show its defaults and a sweep's trials")
     .addOption(setOption())
     .action(async (path: string, options: RunOptions) => {
       await (await import('./commands/run')).run(path, options);
@@ -57,6 +58,8 @@ function upCommand(): Command {
     .description('Run the embedded stack in the foreground: database, server and one worker.')
     .option('--port <number>', 'the port on 127.0.0.1 (default: 7447, or any free one)', port)
     .addOption(slotsOption(0))
+    .addOption(mountOption())
+    .addOption(passEnvOption())
     .addOption(gpusOption())
     .option('--json', 'print {"url", "token"} once ready')
     .addOption(new Option('--temporary', 'started by "run", which holds the lock').hideHelp())
@@ -92,6 +95,8 @@ function workerCommand(): Command {
         .default(hostname()),
     )
     .addOption(new Option('--pool <name>', 'the pool that it is in').env('SHIFTWORK_POOL'))
+    .addOption(mountOption())
+    .addOption(passEnvOption())
     .option('--allow-commands', "run users' own programs, with this process's rights")
     .action(async (options: WorkerOptions) => (await import('./commands/worker')).worker(options));
 }
@@ -114,6 +119,21 @@ function gpusOption(): Option {
   return new Option('--gpus <which>', 'auto, none, webgpu, cuda, or a list such as cuda:0,2')
     .env('SHIFTWORK_GPUS')
     .default('auto');
+}
+
+function mountOption(): Option {
+  return listOption('--mount <name=path>', 'a shared folder for mount:NAME', 'SHIFTWORK_MOUNTS');
+}
+
+function passEnvOption(): Option {
+  return listOption('--pass-env <names>', 'variables that commands may see', 'SHIFTWORK_PASS_ENV');
+}
+
+function listOption(flags: string, description: string, variable: string): Option {
+  const split = (text: string) => text.split(',').flatMap((item) => item.trim() || []);
+  return new Option(flags, `${description} (repeatable, or with commas)`)
+    .env(variable)
+    .argParser((text: string, earlier: string[] = []) => [...earlier, ...split(text)]);
 }
 
 function port(text: string): number {

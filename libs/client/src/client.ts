@@ -34,6 +34,11 @@ export class Client {
     return this.connection.json('POST', '/v1/jobs', { json: spec, headers });
   }
 
+  /** Checks a spec and fills in its defaults, but stores no job. A sweep shows its first trials. */
+  dryRun(spec: unknown): Promise<Job> {
+    return this.connection.json('POST', '/v1/jobs', { json: spec, query: { dryRun: true } });
+  }
+
   job(id: string): Promise<Job> {
     return this.connection.json('GET', jobPath(id));
   }

@@ -6,7 +6,6 @@ import { basename, dirname, join, resolve } from 'node:path';
 import { hashFile, listFiles, type LocalFile, packFiles } from '@shiftwork/files';
 import {
   type Artifact,
-  entry,
   InputError,
   isRecord,
   isServerSource,
@@ -14,40 +13,66 @@ import {
   type ManifestFile,
   mapAllSources,
   messageOf,
+  setPath,
   unlessMissing,
   type UploadQuery,
   ValidationError,
   writeManifest,
 } from '@shiftwork/protocol';
 import type { Client } from './client';
+import { listCode, revisionOf } from './code';
 import { hasStatus } from './connection';
+import { fillLocalPaths } from './local-sources';
 
 type Naming = Pick<UploadQuery, 'name' | 'project'>;
 
+/** The input that becomes a command's working directory. */
+const CODE_INPUT = /(^|\.)inputs\.code(\.from)?(\.\d+)?$/;
+
 /** Uploads the local files that a spec names, and gives the spec with their hashes instead. */
-export async function uploadInputs<Spec>(client: Client, spec: Spec, folder: string) {
-  const project = isRecord(spec) && typeof spec.project === 'string' ? spec.project : undefined;
-  const uploaded: Record<string, string> = {};
+export async function uploadInputs<Spec>(client: Client, written: Spec, folder: string) {
+  const project =
+    isRecord(written) && typeof written.project === 'string' ? written.project : undefined;
+  const spec = await recordRevisions(fillLocalPaths(written), folder);
+  const keyOf = (source: string, path: string) => `${CODE_INPUT.test(path)} ${source}`;
+  const uploaded = new Map<string, string>();
   for (const { source, path } of listAllSources(spec)) {
-    if (isServerSource(source)) {
-      uploaded[source] = source;
-    } else if (!Object.hasOwn(uploaded, source)) {
-      const upload = uploadPath(client, locate(source, folder), { project });
-      uploaded[source] = `sha256:${(await blaming(path, upload)).sha256}`;
+    if (!isServerSource(source) && !uploaded.has(keyOf(source, path))) {
+      const list = CODE_INPUT.test(path) ? listCode : listFiles;
+      const upload = uploadPath(client, locate(source, folder), { project }, list);
+      uploaded.set(keyOf(source, path), `sha256:${(await blaming(path, upload)).sha256}`);
     }
   }
-  return mapAllSources(spec, (source) => entry(uploaded, source));
+  return mapAllSources(spec, (source, path) => uploaded.get(keyOf(source, path)) ?? source) as Spec;
+}
+
+/** Notes on each command's local code which commit it is of. */
+async function recordRevisions(spec: unknown, folder: string): Promise<unknown> {
+  let recorded = spec;
+  for (const { source, path } of listAllSources(spec)) {
+    const input = /^(?!params\.space|vars)(.*inputs\.code)(\.from)?$/.exec(path)?.[1];
+    const git = input && !isServerSource(source) && (await revisionOf(locate(source, folder)));
+    if (git) {
+      recorded = setPath(recorded, `${input}.git`, git);
+    }
+  }
+  return recorded;
 }
 
 /** Uploads a file or a folder, unless the project has its content already. */
-export async function uploadPath(client: Client, path: string, naming: Naming = {}) {
+export async function uploadPath(
+  client: Client,
+  path: string,
+  naming: Naming = {},
+  list: (folder: string) => Promise<LocalFile[]> = listFiles,
+) {
   const status = await unlessMissing(stat(path));
   if (!status) {
     throw new InputError(`${path} does not exist. A relative path starts at the spec's folder.`);
   }
   const query = { ...naming, filename: basename(path) };
   if (status.isDirectory()) {
-    return uploadFolder(client, path, await listFiles(path), query);
+    return uploadFolder(client, path, await list(path), query);
   }
   const sideFiles = await sideFilesOf(path);
   if (sideFiles.length === 0) {

@@ -11,8 +11,17 @@ export interface LocalFile {
   size: number;
 }
 
+interface Listing {
+  /** Takes whole paths. A folder that it skips is not entered. */
+  skips?: (path: string, isFolder: boolean) => Promise<boolean>;
+  above?: string[];
+}
+
 /** Every file below a folder. Links are followed, except those that dangle or lead in a circle. */
-export async function listFiles(folder: string, above: string[] = []): Promise<LocalFile[]> {
+export async function listFiles(
+  folder: string,
+  { skips, above = [] }: Listing = {},
+): Promise<LocalFile[]> {
   const real = await realpath(folder);
   if (above.includes(real)) {
     return [];
@@ -20,8 +29,11 @@ export async function listFiles(folder: string, above: string[] = []): Promise<L
   const groups: LocalFile[][] = [];
   for (const name of (await readdir(folder)).sort()) {
     const status = await unlessMissing(stat(join(folder, name)));
+    if (status && (await skips?.(join(folder, name), status.isDirectory()))) {
+      continue;
+    }
     if (status?.isDirectory()) {
-      const inner = await listFiles(join(folder, name), [...above, real]);
+      const inner = await listFiles(join(folder, name), { skips, above: [...above, real] });
       groups.push(inner.map(({ path, size }) => ({ path: `${name}/${path}`, size })));
     } else if (status?.isFile()) {
       groups.push([{ path: name, size: status.size }]);

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { defineKind, type SpecOf } from './kind';
 import { label } from './spec/choice';
 import { looseText } from './spec/envelope';
-import { fileInput } from './spec/sources';
+import { input, source } from './spec/sources';
 
 const scalar = z.union([z.string(), z.number(), z.boolean()], 'needs text, a number or a boolean');
 
@@ -11,9 +11,35 @@ const variableName = z
   .regex(/^[A-Za-z_]\w*$/, 'needs letters, digits and underscores')
   .refine((name) => !name.startsWith('SHIFTWORK_'), 'is reserved. Drop "SHIFTWORK_" from it.');
 
+const revision = z.strictObject({
+  commit: z.string().regex(/^[0-9a-f]{40,64}$/, 'needs the whole hash of a commit'),
+  dirty: z.boolean().describe('Whether the folder differed from that commit.'),
+});
+
+export type Revision = z.output<typeof revision>;
+
+const commandInput = input({
+  from: source.describe('The file or folder.'),
+  git: revision.optional().describe('Where the code came from. The CLI fills it in.'),
+});
+
 const inputs = z
-  .record(label, fileInput)
+  .record(label, commandInput)
   .describe('Each appears as $SHIFTWORK_INPUTS/NAME. "code" becomes the working directory.');
+
+const environment = z
+  .strictObject({
+    conda: looseText(z.string().min(1)).optional().describe("A conda environment's name or path."),
+    venv: looseText(z.string().min(1)).optional().describe("A virtualenv's name or path."),
+  })
+  .refine(({ conda, venv }) => !conda !== !venv, 'needs either {conda: NAME} or {venv: NAME}');
+
+const wandb = z.strictObject({
+  floats: z
+    .array(z.string())
+    .default([])
+    .describe('The args whose whole values are written as 1.0, by their dotted paths.'),
+});
 
 const params = z.strictObject({
   command: z
@@ -21,8 +47,12 @@ const params = z.strictObject({
     .min(1)
     .refine(([program]) => program !== '', 'needs the name of a program first')
     .describe('The program and its first arguments.'),
-  args: z.record(z.string(), scalar).default({}).describe('Each is added as --NAME=VALUE.'),
+  args: z.record(z.string(), z.unknown()).default({}).describe('Each is added as --NAME=VALUE.'),
   env: z.record(variableName, scalar).default({}).describe('Environment variables.'),
+  environment: environment.optional().describe('An environment of the worker to run in.'),
+  wandb: wandb
+    .optional()
+    .describe("Pass args as W&B does: only through the command's macros, and spelt as in Python."),
 });
 
 /** It lives in the protocol because supervisors carry it out themselves. */

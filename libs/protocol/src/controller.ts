@@ -1,32 +1,79 @@
 import type { JobError, JobStatus, Progress, Summary } from './api/job';
-import type { Output } from './api/outputs';
+import type { Output, Table } from './api/outputs';
+import type { Catalog } from './kind';
 import type { Spec } from './spec/envelope';
 
 export interface ChildState {
   id: string;
-  /** Unique among siblings, such as a step's name. */
+  /** Unique among siblings, by a constraint of the database. */
   key: string;
+  /** What the controller gave when it started the child. */
+  note: unknown;
   status: JobStatus;
   summary: Summary;
   outputs: Record<string, Output>;
   warnings: string[];
   error: JobError | null;
+  /** The points of the metric that the controller watches, in the order of their arrival. */
+  curve: { step: number; value: number }[];
+}
+
+export interface NewChild {
+  key: string;
+  spec: Spec;
+  note?: unknown;
+  /** A metric of which the controller wants to see each point. */
+  watch?: string;
+  /** Whether the result of an equal job may stand in for it. */
+  isReusable?: boolean;
 }
 
 export type ControllerAction =
-  | { type: 'start'; key: string; spec: Spec }
-  | { type: 'skip'; key: string; spec: Spec; reason: string }
-  | { type: 'progress'; progress: Progress }
-  | {
-      type: 'finish';
-      summary: Summary;
-      outputs: Record<string, Output>;
-      warnings: string[];
-      error?: JobError;
-    };
+  | { type: 'start'; child: NewChild }
+  | { type: 'skip'; child: NewChild; error: JobError }
+  | { type: 'prune'; id: string; reason: string }
+  | { type: 'warn'; message: string }
+  | { type: 'progress'; progress: Progress; summary?: Summary }
+  | { type: 'finish' };
+
+export interface ControllerResult {
+  summary: Summary;
+  /** Its children's outputs, under the names that it gives them. */
+  outputs: Record<string, Output>;
+  /** Outputs of its own, which are yet to be stored. */
+  documents?: Record<string, { type: 'table' | 'json'; content: unknown }>;
+  warnings: string[];
+  error?: JobError;
+}
+
+/** How many jobs of this spec the online workers could run at once. */
+export type Capacity = (spec: Spec) => number;
+
+/**
+ * What a controller makes of its children. It is shown only those that change, so a step costs the
+ * same among 100,000 children as among ten. It is never stored: a new one is shown them all.
+ */
+export interface Plan {
+  observe(child: ChildState): void;
+  /** The children that it starts are observed before it is asked again. */
+  next(capacity: Capacity): ControllerAction[];
+  /** Asked for once it has finished, or has been stopped. */
+  result(): ControllerResult;
+}
+
+export interface ControllerContext {
+  catalog: Catalog;
+  /** The metric that the controller's own parent watches. */
+  watched?: string;
+  /** The file names of the spec's pinned sources. */
+  filenames?: Record<string, string>;
+}
 
 /** A kind whose work is done by child jobs. It holds no slot and performs no I/O. */
 export interface Controller<OwnSpec = Spec> {
-  /** Called whenever a child changes, and again after a restart. */
-  plan(spec: OwnSpec, children: ChildState[]): ControllerAction[];
+  plan(spec: OwnSpec, context: ControllerContext): Plan;
+  /** What a dry run shows. */
+  trials?(spec: OwnSpec, context: ControllerContext): Table;
+  /** Its children's specs stay as written, since it fills them in for each child. */
+  hasTemplates?: boolean;
 }

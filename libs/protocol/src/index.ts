@@ -19,6 +19,7 @@ export * from './spec/either';
 export * from './spec/envelope';
 export * from './spec/family';
 export * from './spec/json-schema';
+export * from './spec/mounts';
 export * from './spec/nesting';
 export * from './spec/numbers';
 export * from './spec/paths';

@@ -4,9 +4,13 @@ import type { Demand } from './state';
 /** Shares such as ten times 0.1 must fit one device. */
 const ROUNDING = 1e-9;
 
-export function serves(machine: Machine, { kind, resources }: Demand): boolean {
+export function serves(
+  machine: Machine,
+  { kind, resources, mounts = [] }: Omit<Demand, 'job'>,
+): boolean {
   const isInPool = resources.pool === undefined || resources.pool === machine.pool;
-  return isInPool && machine.kinds.includes(kind);
+  const hasMounts = mounts.every((name) => machine.mounts?.includes(name));
+  return isInPool && hasMounts && machine.kinds.includes(kind);
 }
 
 /** Books what a job needs beside what is taken, or gives nothing if it does not fit. */

@@ -1,2 +1,3 @@
+export * from './capacity';
 export * from './schedule';
 export type * from './state';

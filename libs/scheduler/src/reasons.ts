@@ -3,14 +3,15 @@ import { book, serves } from './booking';
 import type { Demand } from './state';
 
 export function explainWait(machines: Machine[], demand: Demand): string {
-  const { kind, resources } = demand;
+  const { kind, resources, mounts = [] } = demand;
   if (machines.length === 0) {
     return 'No worker is online.';
   }
   const serving = machines.filter((machine) => serves(machine, demand));
   if (serving.length === 0) {
     const pool = resources.pool === undefined ? '' : ` in the pool "${resources.pool}"`;
-    return `No online worker${pool} runs jobs of the kind "${kind}".`;
+    const mounted = mounts.map((name) => ` with the mount "${name}"`).join(' and');
+    return `No online worker${pool}${mounted} runs jobs of the kind "${kind}".`;
   }
   if (!serving.some((machine) => book(machine, [], resources))) {
     return `No online worker could ever fit ${describe(resources)}. Ask for less, or add a worker.`;

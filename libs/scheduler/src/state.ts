@@ -19,6 +19,8 @@ export interface Demand {
   job: string;
   kind: string;
   resources: Resources;
+  /** The shared folders that it reads. */
+  mounts?: string[];
 }
 
 export interface WaitingJob extends Demand {

@@ -18,6 +18,7 @@ export function describeMachine(settings: SupervisorSettings): Machine {
     processor: [process.platform, process.arch, ...widestInstructions()].join(' '),
     codeVersion: CODE_VERSION,
     kinds,
+    mounts: Object.keys(settings.mounts),
   };
 }
 

@@ -11,6 +11,10 @@ export interface SupervisorSettings {
   /** Which GPUs to offer: auto, none, webgpu, cuda, or a list such as cuda:0,2. */
   gpus: string;
   kinds: string[];
+  /** The paths of the shared folders that `mount:` names. */
+  mounts: Record<string, string>;
+  /** The variables of its own environment that commands may see. */
+  passEnv: string[];
   /** For cached artifacts and for scratch files. Several supervisors may share it. */
   folder: string;
   /** The script that a runner process starts from. */

@@ -3,13 +3,25 @@ import { isFinal, type Job, resolveSpec, setPath } from '@shiftwork/protocol';
 import { DataSource, type EntityManager } from 'typeorm';
 import type { Principal } from '../access/principal';
 import { type JobRow, SavedTaskRow } from '../database/entities';
-import { abort, isRetryable, pause, reopen, resume, retry } from '../lifecycle/commands';
+import {
+  abort,
+  isRetryable,
+  pause,
+  reopen,
+  restartController,
+  resume,
+  retry,
+} from '../lifecycle/commands';
 import { lockJob } from '../lifecycle/jobs';
 import { ApiSettings } from '../platform/settings';
+import { lockAncestors, reopenAncestors, requireUnusedOutputs } from './ancestors';
 import { presentJob } from './present';
 import { JobQueries } from './queries';
 
-type Action = (transaction: EntityManager, job: JobRow) => Promise<void>;
+type Action = (transaction: EntityManager, job: JobRow, ancestors: JobRow[]) => Promise<void>;
+
+/** An extended step no longer equals any other. */
+const NOT_REUSED = { reuseKey: null, isHeld: false, reusedFrom: null };
 
 @Injectable()
 export class JobActions {
@@ -41,35 +53,49 @@ export class JobActions {
   }
 
   retry(caller: Principal, id: string): Promise<Job> {
-    return this.apply(caller, id, (transaction, job) => {
-      requireState(job, isRetryable(job), 'Only a failed or cancelled job can be retried.');
+    return this.reopening(caller, id, async (transaction, job) => {
+      const isAllowed = await isRetryable(transaction, job);
+      requireState(job, isAllowed, 'Only a failed or cancelled job can be retried.');
       requireState(job, !job.isSkipped, `It was skipped, so retry its parent, ${job.parentId}.`);
-      return retry(transaction, job);
+      await retry(transaction, job);
     });
   }
 
   extend(caller: Principal, id: string, by: number): Promise<Job> {
     const { catalog } = this.settings;
-    return this.apply(caller, id, async (transaction, job) => {
+    return this.reopening(caller, id, async (transaction, job) => {
       const { budget } = catalog.require(job.kind);
       if (budget === undefined) {
         throw new ConflictException(`A job of the kind "${job.kind}" has nothing to extend.`);
       }
-      requireState(job, job.status === 'succeeded', 'Only a job that succeeded can be extended.');
+      const isController = job.execution === 'controller';
+      const isAllowed = job.status === 'succeeded' || (isController && !isFinal(job.status));
+      requireState(job, isAllowed, 'Only a job that succeeded can be extended.');
       const raised = setPath(job.spec, `params.${budget}`, Number(job.spec.params[budget]) + by);
+      const spec = resolveSpec(raised, catalog);
       await transaction.delete(SavedTaskRow, { jobId: id });
-      await reopen(transaction, job, { spec: resolveSpec(raised, catalog) });
+      await (isController ? restartController : reopen)(transaction, job, { spec, ...NOT_REUSED });
+    });
+  }
+
+  /** For an action that gives a job a new result, which the jobs above it must then take in. */
+  private reopening(caller: Principal, id: string, action: Action): Promise<Job> {
+    return this.apply(caller, id, async (transaction, job, ancestors) => {
+      await action(transaction, job, ancestors);
+      await requireUnusedOutputs(transaction, job);
+      await reopenAncestors(transaction, ancestors);
     });
   }
 
   private async apply(caller: Principal, id: string, action: Action): Promise<Job> {
-    const { owner } = await this.queries.require(caller, id);
+    const { owner, parentId } = await this.queries.require(caller, id);
     if (caller.role !== 'admin' && caller.owner !== owner) {
       throw new ForbiddenException(`Only its owner, ${owner}, or an admin can change this job.`);
     }
     return this.database.transaction(async (transaction) => {
+      const ancestors = await lockAncestors(transaction, parentId);
       const job = await lockJob(transaction, id);
-      await action(transaction, job);
+      await action(transaction, job, ancestors);
       return presentJob(transaction, job);
     });
   }

@@ -1,6 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { Injectable, NotFoundException } from '@nestjs/common';
-import { listAllSources, mapAllSources, type Spec, ValidationError } from '@shiftwork/protocol';
+import {
+  listAllSources,
+  mapAllSources,
+  mountsOf,
+  type Spec,
+  ValidationError,
+} from '@shiftwork/protocol';
 import type { EntityManager } from 'typeorm';
 import { ensureProject } from '../access/principal';
 import { References } from '../artifacts/references';
@@ -29,7 +35,7 @@ export class JobFactory {
   async pin(database: EntityManager, spec: Spec, known: Input[] = []): Promise<Pinned> {
     const inputs = new Map<string, Input>();
     for (const { source, path } of listAllSources(spec)) {
-      if (!source.startsWith('step:')) {
+      if (!/^(step|mount):/.test(source)) {
         const inherited = known.find(({ sha256 }) => source === `sha256:${sha256}`);
         const input = inherited ?? (await this.find(database, spec.project, source, path));
         inputs.set(path, { ...input, path });
@@ -52,6 +58,7 @@ export class JobFactory {
       project: spec.project,
       tags: spec.tags,
       spec,
+      mounts: mountsOf(spec),
       ...origin,
     });
   }
@@ -77,6 +84,12 @@ export class JobFactory {
   }
 }
 
+export function filenamesOf(inputs: Input[]): Record<string, string> {
+  return Object.fromEntries(
+    inputs.map(({ sha256, content }) => [`sha256:${sha256}`, content.filename]),
+  );
+}
+
 function unstarted() {
   return {
     status: 'queued',
@@ -86,7 +99,12 @@ function unstarted() {
     outputs: {},
     warnings: [],
     error: null,
+    tracked: null,
     parentId: null,
+    watchedMetric: null,
+    reuseKey: null,
+    isHeld: false,
+    reusedFrom: null,
     isSeenByParent: false,
     isSkipped: false,
     attemptCount: 0,

@@ -1,16 +1,28 @@
 import { Module } from '@nestjs/common';
 import { ArtifactsModule } from '../artifacts/artifacts.module';
 import { JobActions } from './actions';
+import { Children } from './children';
+import { Conclusions } from './conclusions';
 import { JobFactory } from './factory';
 import { JobsController } from './jobs.controller';
 import { Planner } from './planner';
+import { Plans } from './plans';
 import { JobQueries } from './queries';
 import { Submissions } from './submissions';
 
 @Module({
   imports: [ArtifactsModule],
   controllers: [JobsController],
-  providers: [JobActions, JobFactory, JobQueries, Planner, Submissions],
+  providers: [
+    Children,
+    Conclusions,
+    JobActions,
+    JobFactory,
+    JobQueries,
+    Planner,
+    Plans,
+    Submissions,
+  ],
   exports: [JobQueries],
 })
 export class JobsModule {}

@@ -1,31 +1,44 @@
 import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
 import {
-  type ChildState,
+  type Capacity,
   type ControllerAction,
-  InputError,
-  type JobError,
-  type Spec,
+  isFinal,
+  type Machine,
+  messageOf,
+  mountsOf,
+  type Plan,
   toJobError,
 } from '@shiftwork/protocol';
+import { capacityFor } from '@shiftwork/scheduler';
 import { DataSource, type EntityManager } from 'typeorm';
-import { JobInputRow, JobRow } from '../database/entities';
+import type { JobRow } from '../database/entities';
 import { abort } from '../lifecycle/commands';
-import { addWarnings, lockJob, setStatus, updateJob } from '../lifecycle/jobs';
+import { addWarnings, alertParent, lockJob, setStatus, updateJob } from '../lifecycle/jobs';
 import { Loops } from '../platform/loops';
 import { ApiSettings } from '../platform/settings';
-import { JobFactory } from './factory';
+import { findOnlineWorkers } from '../workers/presence';
+import { Children } from './children';
+import { Conclusions } from './conclusions';
+import { Plans } from './plans';
+import { settleHeldSteps } from './reuse';
 
+// More workers make room for more children, so with $1 every running controller is asked.
 const CONTROLLERS_TO_PLAN = `
-  SELECT id FROM jobs WHERE status = 'queued' AND execution = 'controller'
+  SELECT id FROM jobs
+  WHERE execution = 'controller' AND finished_at IS NULL AND (status = 'queued' OR $1)
   UNION
   SELECT parent_id FROM jobs WHERE parent_id IS NOT NULL AND NOT is_seen_by_parent`;
 
-/** Runs the controllers, such as pipelines: shows each its children, and does what it says. */
+/** Runs the controllers, such as sweeps: shows each its children, and does what it says. */
 @Injectable()
 export class Planner implements OnApplicationBootstrap {
+  private knownWorkers = '';
+
   constructor(
     private readonly database: DataSource,
-    private readonly factory: JobFactory,
+    private readonly plans: Plans,
+    private readonly children: Children,
+    private readonly conclusions: Conclusions,
     private readonly loops: Loops,
     private readonly settings: ApiSettings,
   ) {}
@@ -35,103 +48,88 @@ export class Planner implements OnApplicationBootstrap {
   }
 
   private async planAll(): Promise<void> {
-    for (const { id } of await this.database.query<{ id: string }[]>(CONTROLLERS_TO_PLAN)) {
-      await this.database.transaction((transaction) => this.plan(transaction, id));
+    const workers = await findOnlineWorkers(this.database.manager, this.settings.leaseSeconds);
+    const roster = workers.map(({ id }) => id).join();
+    const isNewRoster = roster !== this.knownWorkers;
+    const due = await this.database.query<{ id: string }[]>(CONTROLLERS_TO_PLAN, [isNewRoster]);
+    const capacity = capacityOf(workers.map(({ machine }) => machine));
+    for (const { id } of due) {
+      await this.planAlone(id, capacity);
+    }
+    this.knownWorkers = roster;
+    await settleHeldSteps(this.database);
+  }
+
+  /** One controller's trouble must not hold up the others. */
+  private async planAlone(id: string, capacity: Capacity): Promise<void> {
+    try {
+      await this.database.transaction((transaction) => this.plan(transaction, id, capacity));
+    } catch (error) {
+      this.plans.forget(id);
+      this.settings.logger.warn(
+        `Planning the job ${id} failed, and will repeat: ${messageOf(error)}`,
+      );
     }
   }
 
-  private async plan(transaction: EntityManager, id: string): Promise<void> {
+  private async plan(transaction: EntityManager, id: string, capacity: Capacity): Promise<void> {
     const job = await lockJob(transaction, id);
-    const unseen = { parentId: id, isSeenByParent: false };
-    await transaction.update(JobRow, unseen, { isSeenByParent: true });
     if (job.status === 'queued') {
       await setStatus(transaction, job, 'running');
     }
-    if (job.status !== 'running') {
-      return;
-    }
-    const children = await childStates(transaction, job);
-    let actions: ControllerAction[] = [];
+    const changes = await this.plans.readChanges(transaction, job);
+    let plan: Plan;
+    let actions: ControllerAction[];
     try {
-      actions = this.settings.catalog.require(job.kind).controller?.plan(job.spec, children) ?? [];
+      plan = this.plans.update(job, changes);
+      actions = job.status === 'running' ? plan.next(capacity) : [];
     } catch (error) {
-      // It would throw again on each pass, and hold up every other controller.
-      await abort(transaction, job, 'failed', toJobError(error));
+      // A plan performs no I/O, so it would throw again on each pass.
+      this.plans.forget(id);
+      return abort(transaction, job, 'failed', toJobError(error));
     }
     for (const action of actions) {
       await this.perform(transaction, job, action);
+    }
+    if (job.watchedMetric !== null) {
+      await alertParent(transaction, job);
+    }
+    if (isFinal(job.status) || actions.some(({ type }) => type === 'finish')) {
+      await this.conclusions.record(transaction, job, plan.result());
+      this.plans.forget(id);
     }
   }
 
   private async perform(transaction: EntityManager, job: JobRow, action: ControllerAction) {
     switch (action.type) {
       case 'start':
-        return this.startChild(transaction, job, action);
+        return this.children.start(transaction, job, action.child);
       case 'skip':
-        return this.skipChild(transaction, job, action, {
-          code: 'cancelled',
-          message: action.reason,
-        });
+        return this.children.skip(transaction, job, action.child, action.error);
+      case 'prune': {
+        const child = await lockJob(transaction, action.id);
+        return abort(transaction, child, 'pruned', { code: 'pruned', message: action.reason });
+      }
+      case 'warn':
+        return addWarnings(transaction, job, [action.message]);
       case 'progress':
-        return updateJob(transaction, job, { progress: action.progress });
-      case 'finish': {
-        const { summary, outputs, error = null } = action;
-        await addWarnings(transaction, job, action.warnings);
-        return setStatus(transaction, job, error ? 'failed' : 'succeeded', {
-          summary,
-          outputs,
-          error,
-        });
-      }
+        return showProgress(transaction, job, action);
+      case 'finish':
+        return;
     }
   }
+}
 
-  private async startChild(transaction: EntityManager, parent: JobRow, child: Child) {
-    const known = await transaction.findBy(JobInputRow, { jobId: parent.id });
-    try {
-      const pinned = await this.factory.pin(transaction, child.spec, known);
-      await this.factory.store(transaction, pinned, originOf(parent, child));
-    } catch (error) {
-      if (!(error instanceof InputError)) {
-        throw error;
-      }
-      await this.skipChild(transaction, parent, child, toJobError(error));
-    }
-  }
-
-  private async skipChild(
-    transaction: EntityManager,
-    parent: JobRow,
-    child: Child,
-    error: JobError,
-  ) {
-    await this.factory.store(
-      transaction,
-      { spec: child.spec, inputs: [] },
-      {
-        ...originOf(parent, child),
-        status: error.code === 'cancelled' ? 'cancelled' : 'failed',
-        error,
-        isSkipped: true,
-        finishedAt: new Date(),
-      },
-    );
+async function showProgress(
+  transaction: EntityManager,
+  job: JobRow,
+  { progress, summary = {} }: Extract<ControllerAction, { type: 'progress' }>,
+): Promise<void> {
+  if (JSON.stringify([progress, summary]) !== JSON.stringify([job.progress, job.summary])) {
+    await updateJob(transaction, job, { progress, summary });
   }
 }
 
-interface Child {
-  key: string;
-  spec: Spec;
-}
-
-function originOf(parent: JobRow, { key }: Child) {
-  return { owner: parent.owner, parentId: parent.id, childKey: key };
-}
-
-async function childStates(transaction: EntityManager, parent: JobRow): Promise<ChildState[]> {
-  const where = { parentId: parent.id };
-  const children = await transaction.find(JobRow, { where, order: { number: 'ASC' } });
-  return children.map(({ id, childKey, status, summary, outputs, warnings, error }) => {
-    return { id, key: childKey ?? id, status, summary, outputs, warnings, error };
-  });
+function capacityOf(machines: Machine[]): Capacity {
+  return (spec) => capacityFor(machines, { ...spec, mounts: mountsOf(spec) });
 }

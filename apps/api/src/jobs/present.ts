@@ -31,6 +31,8 @@ export function toJob(row: JobRow, attempts: AttemptRow[] = []): Job {
     warnings: row.warnings,
     error: row.error,
     parent: row.parentId,
+    reusedFrom: row.reusedFrom,
+    tracked: row.tracked,
     attempts: attempts.map(toAttempt),
     progress: row.progress,
     createdAt: row.createdAt.toISOString(),

@@ -16,7 +16,7 @@ import { type Principal, projectFor } from '../access/principal';
 import { JobRow } from '../database/entities';
 import { takeTurn } from '../database/locks';
 import { ApiSettings } from '../platform/settings';
-import { JobFactory } from './factory';
+import { filenamesOf, JobFactory } from './factory';
 import { presentJob, toJob } from './present';
 
 const LONGEST_KEY = 255;
@@ -30,8 +30,12 @@ export class Submissions {
   ) {}
 
   async preview(caller: Principal, written: unknown): Promise<Job> {
-    const { spec } = await this.factory.pin(this.database.manager, this.resolve(caller, written));
-    return toJob(this.factory.draft(spec, { owner: caller.owner }));
+    const { catalog } = this.settings;
+    const resolved = this.resolve(caller, written);
+    const { spec, inputs } = await this.factory.pin(this.database.manager, resolved);
+    const { controller } = catalog.require(spec.kind);
+    const trials = controller?.trials?.(spec, { catalog, filenames: filenamesOf(inputs) });
+    return { ...toJob(this.factory.draft(spec, { owner: caller.owner })), trials };
   }
 
   async submit(caller: Principal, written: unknown, idempotencyKey?: string): Promise<Job> {
@@ -76,8 +80,8 @@ async function findRepeated(
 }
 
 /** Children read their parent's files and each other's outputs, which no other project may. */
-function requireOneProject(spec: Spec, project: string, path = ''): void {
-  if (spec.project !== project) {
+export function requireOneProject(spec: Partial<Spec>, project: string, path = ''): void {
+  if ((spec.project ?? project) !== project) {
     throw ValidationError.at(joinPath(path, 'project'), `must be its parent's, "${project}"`);
   }
   mapChildSpecs(spec, (child, childPath) =>

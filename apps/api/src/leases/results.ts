@@ -4,10 +4,10 @@ import { DataSource } from 'typeorm';
 import { Blobs } from '../artifacts/blobs';
 import { AttemptRow, SavedTaskRow } from '../database/entities';
 import { notify } from '../database/notify';
-import { endLease } from '../lifecycle/attempts';
-import { addEvent, addWarnings, updateJob } from '../lifecycle/jobs';
+import { endLease, registerOutputs } from '../lifecycle/attempts';
+import { addEvent, addWarnings, alertParent, updateJob } from '../lifecycle/jobs';
 import { insertLines } from '../reports/logs';
-import { insertPoints } from '../reports/metrics';
+import { insertPoints, rewindCurves } from '../reports/metrics';
 import { type Held, type Holding, underLease } from './holder';
 
 @Injectable()
@@ -43,10 +43,16 @@ export class Results {
 /** Gives the scratch blobs that the report has made obsolete. */
 async function storeReport(held: Held, report: Report): Promise<string[]> {
   const { transaction, job } = held;
-  const { metrics, logs, progress, tasks, checkpoint } = report;
+  const { metrics, logs, progress, tasks, checkpoint, tracked, outputs, rewinds } = report;
+  if (rewinds) {
+    await rewindCurves(transaction, job, rewinds);
+  }
   const points = metrics.length > 0 && (await insertPoints(transaction, job, metrics));
   if (points) {
     await addEvent(transaction, job, { type: 'metrics', span: points });
+  }
+  if (points && metrics.some(({ key }) => key === job.watchedMetric)) {
+    await alertParent(transaction, job);
   }
   const lines = logs.length > 0 && (await insertLines(transaction, job, logs));
   if (lines) {
@@ -54,6 +60,13 @@ async function storeReport(held: Held, report: Report): Promise<string[]> {
   }
   if (progress) {
     await updateJob(transaction, job, { progress });
+  }
+  if (tracked) {
+    await updateJob(transaction, job, { tracked });
+  }
+  if (outputs) {
+    await registerOutputs(transaction, job, outputs);
+    await updateJob(transaction, job, { outputs });
   }
   if (tasks) {
     await transaction.update(AttemptRow, { jobId: job.id, number: job.attemptCount }, { tasks });

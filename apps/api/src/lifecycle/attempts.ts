@@ -74,12 +74,19 @@ export async function endLease(
   }
 }
 
-async function succeed(transaction: EntityManager, job: JobRow, { summary, outputs }: Success) {
-  const { id: jobId, project, owner } = job;
+export async function registerOutputs(
+  transaction: EntityManager,
+  { id: jobId, project, owner }: JobRow,
+  outputs: Success['outputs'],
+): Promise<void> {
   for (const content of Object.values(outputs)) {
     await registerArtifact(transaction, { project, owner, content, jobId });
   }
-  await transaction.delete(SavedTaskRow, { jobId });
+}
+
+async function succeed(transaction: EntityManager, job: JobRow, { summary, outputs }: Success) {
+  await registerOutputs(transaction, job, outputs);
+  await transaction.delete(SavedTaskRow, { jobId: job.id });
   await setStatus(transaction, job, 'succeeded', { summary, outputs });
 }
 

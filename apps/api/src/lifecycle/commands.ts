@@ -1,12 +1,13 @@
 import { type FinalStatus, isFinal, type JobError } from '@shiftwork/protocol';
-import type { EntityManager } from 'typeorm';
-import type { JobRow } from '../database/entities';
+import { type EntityManager, In } from 'typeorm';
+import { JobRow } from '../database/entities';
 import { closeAttempt } from './attempts';
-import { type JobChanges, lockChildren, setStatus } from './jobs';
+import { type JobChanges, lockChildren, setStatus, updateJob } from './jobs';
 import { stopLeasesOf } from './leases';
 
 // What can be done to a job from outside. Each applies to its descendants too.
 
+const RETRYABLE = ['failed', 'cancelled'];
 const PARENT_ENDED: JobError = { code: 'cancelled', message: 'Its parent was stopped.' };
 
 export async function abort(
@@ -49,18 +50,42 @@ export async function resume(transaction: EntityManager, job: JobRow): Promise<v
 
 /** Queues a final job again. It keeps its history, and continues from its checkpoint. */
 export async function reopen(transaction: EntityManager, job: JobRow, changes: JobChanges = {}) {
-  const fresh = { retriesUsed: 0, summary: {}, outputs: {} };
-  await setStatus(transaction, job, 'queued', { ...fresh, ...changes });
+  await setStatus(transaction, job, 'queued', {
+    retriesUsed: 0,
+    summary: {},
+    outputs: {},
+    isHeld: job.reuseKey !== null,
+    // A controller's warnings are about its children, and will be made anew.
+    ...(job.execution === 'controller' && { warnings: [] }),
+    ...changes,
+  });
 }
 
-export function isRetryable({ status }: JobRow): boolean {
-  return status === 'failed' || status === 'cancelled';
+/** Makes a controller, final or not, plan from all its children as they are now. */
+export async function restartController(
+  transaction: EntityManager,
+  job: JobRow,
+  changes: JobChanges = {},
+): Promise<void> {
+  // A child that was skipped never had its inputs, so its controller must start it anew.
+  await transaction.delete(JobRow, { parentId: job.id, isSkipped: true });
+  const restart = { runningSince: null, ...changes };
+  await (job.status === 'paused' ? updateJob : reopen)(transaction, job, restart);
+}
+
+/** A sweep may succeed, or still be running, although some of its trials have failed. */
+export async function isRetryable(transaction: EntityManager, job: JobRow): Promise<boolean> {
+  const failedChildren = { parentId: job.id, status: In(RETRYABLE) };
+  const mayGoOn = job.status === 'succeeded' || job.status === 'running';
+  return mayGoOn ? transaction.existsBy(JobRow, failedChildren) : RETRYABLE.includes(job.status);
 }
 
 export async function retry(transaction: EntityManager, job: JobRow): Promise<void> {
-  await reopen(transaction, job);
-  for (const child of (await lockChildren(transaction, job)).filter(isRetryable)) {
-    // A child that was skipped never had its inputs, so its controller must start it anew.
-    await (child.isSkipped ? transaction.remove(child) : retry(transaction, child));
+  if (job.execution !== 'controller') {
+    return reopen(transaction, job);
+  }
+  await restartController(transaction, job);
+  for (const child of await lockChildren(transaction, job, { status: In(RETRYABLE) })) {
+    await retry(transaction, child);
   }
 }

@@ -1,5 +1,5 @@
 import { isFinal, type JobStatus, LIMITS } from '@shiftwork/protocol';
-import type { EntityManager } from 'typeorm';
+import { type EntityManager, type FindOptionsWhere, IsNull } from 'typeorm';
 import { type EventBody, EventRow, JobRow } from '../database/entities';
 import { notify } from '../database/notify';
 
@@ -12,9 +12,14 @@ export function lockJob(transaction: EntityManager, id: string): Promise<JobRow>
   return transaction.findOneOrFail(JobRow, { where: { id }, lock: { mode: 'for_no_key_update' } });
 }
 
-export function lockChildren(transaction: EntityManager, parent: JobRow): Promise<JobRow[]> {
+/** By default the unfinished ones, since a sweep may have very many others. */
+export function lockChildren(
+  transaction: EntityManager,
+  parent: JobRow,
+  which: FindOptionsWhere<JobRow> = { finishedAt: IsNull() },
+): Promise<JobRow[]> {
   return transaction.find(JobRow, {
-    where: { parentId: parent.id },
+    where: { ...which, parentId: parent.id },
     order: { number: 'ASC' },
     lock: { mode: 'for_no_key_update' },
   });
@@ -40,6 +45,7 @@ export async function setStatus(
     notBefore: null,
     isSeenByParent: false,
     startedAt: job.startedAt ?? (status === 'running' ? now : null),
+    ...(status === 'running' && { runningSince: now }),
     finishedAt: isFinal(status) ? now : null,
     ...changes,
   });
@@ -50,6 +56,12 @@ export async function announceStatus(transaction: EntityManager, job: JobRow): P
   const data = { status: job.status, attempt: job.attemptCount, error: job.error };
   await addEvent(transaction, job, { type: 'status', data });
   await notify(transaction, `job:${job.id}`, 'schedule', 'plan');
+}
+
+/** Has its parent's controller look at it again, although its status is the same. */
+export async function alertParent(transaction: EntityManager, job: JobRow): Promise<void> {
+  await updateJob(transaction, job, { isSeenByParent: false });
+  await notify(transaction, 'plan');
 }
 
 export async function addEvent(transaction: EntityManager, job: JobRow, body: EventBody) {

@@ -37,6 +37,19 @@ export async function insertPoints(
   return span;
 }
 
+/** Drops what earlier attempts reported for the steps that this one is doing again. */
+export async function rewindCurves(
+  transaction: EntityManager,
+  job: JobRow,
+  firstSteps: Record<string, number>,
+): Promise<void> {
+  await transaction.query(
+    `DELETE FROM metrics USING unnest($3::text[], $4::float8[]) AS rewind (key, step)
+     WHERE job_id = $1 AND attempt < $2 AND metrics.key = rewind.key AND metrics.step >= rewind.step`,
+    [job.id, job.attemptCount, Object.keys(firstSteps), Object.values(firstSteps)],
+  );
+}
+
 export async function listPoints(
   database: EntityManager,
   job: JobRow,

@@ -6,14 +6,14 @@ import { findOnlineWorkers } from '../workers/presence';
 
 // A job whose last attempt is still stopping must wait, or two attempts would write at once.
 const WAITING_JOBS = `
-  SELECT id AS job, kind, spec->'resources' AS resources, spec->'priority' AS priority
+  SELECT id AS job, kind, mounts, spec->'resources' AS resources, spec->'priority' AS priority
   FROM jobs
   WHERE status = 'queued' AND execution <> 'controller' AND coalesce(not_before <= now(), true)
-    AND NOT EXISTS (SELECT FROM leases WHERE job_id = jobs.id AND role = 'attempt')
+    AND NOT is_held AND NOT EXISTS (SELECT FROM leases WHERE job_id = jobs.id AND role = 'attempt')
   ORDER BY number`;
 
 const BORROWERS = `
-  SELECT job_id AS job, kind, spec->'resources' AS resources, machine, booking, helpers_wanted AS wanted
+  SELECT job_id AS job, kind, mounts, spec->'resources' AS resources, machine, booking, helpers_wanted AS wanted
   FROM leases JOIN jobs ON jobs.id = job_id JOIN workers ON workers.id = worker_id
   WHERE role = 'attempt' AND state = 'held' AND helpers_wanted > 0
   ORDER BY number`;

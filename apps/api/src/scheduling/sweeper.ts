@@ -13,11 +13,11 @@ import { olderThan } from '../workers/presence';
 const REPROMPT_SECONDS = 3;
 const FORGET_WORKER_SECONDS = 600;
 
-// A controller has no attempts, so its time runs from its start.
+// A controller has no attempts, so its time runs from its latest start.
 const OVERDUE_JOBS = `
   SELECT jobs.id FROM jobs LEFT JOIN leases ON job_id = jobs.id AND role = 'attempt'
   WHERE status = 'running' AND ($1::uuid IS NULL OR jobs.id = $1)
-    AND extract(epoch FROM now() - coalesce(claimed_at, started_at)) > (spec->>'timeout')::float8`;
+    AND extract(epoch FROM now() - coalesce(claimed_at, running_since)) > (spec->>'timeout')::float8`;
 
 /** Deals with what fails by silence: lost messages, lost workers and jobs past their timeout. */
 @Injectable()

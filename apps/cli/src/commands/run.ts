@@ -2,12 +2,14 @@ import type { Job } from '@shiftwork/protocol';
 import { connect, type Server } from '../connect';
 import { follow } from '../follow';
 import { stopSignal } from '../services/signals';
-import { readSpec, submitSpec } from '../specs';
-import { printResult } from '../terminal/result';
+import { previewSpec, readSpec, submitSpec } from '../specs';
+import { describeRungs } from '../terminal/children';
+import { printPreview, printResult } from '../terminal/result';
 
 export interface RunOptions {
   json?: boolean;
   detach?: boolean;
+  dryRun?: boolean;
   set?: string[];
 }
 
@@ -19,7 +21,13 @@ export async function run(path: string, options: RunOptions, afterwards?: Afterw
   const server = await connect();
   let isDetached = false;
   try {
-    const submitted = await submitSpec(server.client, spec);
+    const submitted = await (options.dryRun ? previewSpec : submitSpec)(server.client, spec);
+    describeRungs(submitted).forEach((line) => console.error(line));
+    if (options.dryRun) {
+      return options.json
+        ? console.log(JSON.stringify(submitted, null, 2))
+        : printPreview(submitted);
+    }
     isDetached = options.detach ?? false;
     const job = isDetached ? submitted : await follow(server, submitted, interrupted);
     await print(server, job, options);

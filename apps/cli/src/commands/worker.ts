@@ -10,6 +10,8 @@ export interface WorkerOptions {
   slots: number;
   gpus: string;
   pool?: string;
+  mount?: string[];
+  passEnv?: string[];
   allowCommands?: boolean;
 }
 

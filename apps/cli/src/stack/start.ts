@@ -13,6 +13,8 @@ export interface StackOptions {
   port?: number;
   slots: number;
   gpus: string;
+  mount?: string[];
+  passEnv?: string[];
   temporary?: boolean;
 }
 
@@ -67,8 +69,18 @@ async function startServices(postgres: LocalPostgres, options: StackOptions, sto
   stops.push(() => api.stop());
   const { url } = api;
   if (options.slots > 0) {
-    const { slots, gpus } = options;
-    const settings = { url, token, queueUrl, name: hostname(), slots, gpus, logger };
+    const { slots, gpus, mount, passEnv } = options;
+    const settings = {
+      url,
+      token,
+      queueUrl,
+      name: hostname(),
+      slots,
+      gpus,
+      mount,
+      passEnv,
+      logger,
+    };
     const supervisor = await startSupervisor(settings, true);
     stops.push(() => supervisor.stop());
   }

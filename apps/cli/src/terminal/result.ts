@@ -1,5 +1,7 @@
 import type { Client } from '@shiftwork/client';
 import { type Job, type Table, tableSchema } from '@shiftwork/protocol';
+import { stringify } from 'yaml';
+import { describeReuse, describeTrials } from './children';
 import { formatTable } from './table';
 import { formatDuration, paint, printable } from './text';
 
@@ -11,11 +13,22 @@ export async function printResult(client: Client, job: Job): Promise<void> {
   const sections = [
     headline(job),
     ...job.warnings.map((warning) => `${paint('yellow', 'Warning:')} ${printable(warning)}`),
+    await describeReuse(client, job),
     summaryTable(job, comparisons),
     ...[...comparisons.values()].map(formatTable),
+    ...(await describeTrials(client, job)),
     outputList(job),
   ];
   console.log(sections.filter((section) => section !== '').join('\n\n'));
+}
+
+export function printPreview({ spec, trials }: Job): void {
+  console.log(stringify(spec).split('\n').map(printable).join('\n'));
+  if (trials) {
+    console.log(
+      `${formatTable(trials)}\n\n${trials.rows.length} of ${String(spec.params.trials)} trials are shown.`,
+    );
+  }
 }
 
 function headline({ name, kind, id, status, error, createdAt, finishedAt }: Job): string {

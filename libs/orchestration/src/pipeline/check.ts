@@ -1,11 +1,5 @@
-import {
-  type Catalog,
-  entry,
-  type FieldError,
-  joinPath,
-  type Kind,
-  suggest,
-} from '@shiftwork/protocol';
+import { type Catalog, entry, type FieldError, joinPath, suggest } from '@shiftwork/protocol';
+import { matchesOutput, outputsOf } from './outputs';
 import { referencesOf, type Steps } from './steps';
 
 export function checkSteps(steps: Steps, catalog: Catalog): FieldError[] {
@@ -15,20 +9,13 @@ export function checkSteps(steps: Steps, catalog: Catalog): FieldError[] {
 function checkOutputs(steps: Steps, catalog: Catalog): FieldError[] {
   return Object.entries(steps).flatMap(([name, spec]) =>
     referencesOf(spec, steps).flatMap(({ step, output, path }) => {
-      const kind = catalog.require(entry(steps, step).kind);
-      const cure = suggest(output, Object.keys(kind.outputs));
-      const message = `The step "${step}" has no output "${output}". ${cure}`;
-      return mayProduce(kind, output)
+      const known = outputsOf(entry(steps, step), catalog);
+      const message = `The step "${step}" has no output "${output}". ${suggest(output, known)}`;
+      return known.some((one) => matchesOutput(output, one))
         ? []
         : { path: joinPath('params.steps', name, path), message };
     }),
   );
-}
-
-/** Only compute kinds declare their outputs, which may come under a label. */
-function mayProduce(kind: Kind, output: string): boolean {
-  const declared = output.split('/').at(-1) ?? '';
-  return kind.execution !== 'compute' || Object.hasOwn(kind.outputs, declared);
 }
 
 function checkOrder(steps: Steps): FieldError[] {

@@ -1,7 +1,7 @@
 import { defineKind, label, type Spec } from '@shiftwork/protocol';
 import { z } from 'zod';
 import { checkSteps } from './check';
-import { planSteps } from './plan';
+import { PipelinePlan } from './plan';
 
 /** Each step is checked against its own kind once the pipeline's fields have passed. */
 const step = z.looseObject({}) as z.ZodType as z.ZodType<Spec>;
@@ -16,8 +16,12 @@ export const pipelineKind = defineKind({
       .record(label, step)
       .refine((steps) => Object.keys(steps).length > 0, 'needs at least one step')
       .describe('Specs by name. One waits for another when it names step:NAME/OUTPUT.'),
+    reuse: z
+      .boolean()
+      .default(true)
+      .describe('Whether a built-in step may take the result of an equal one, and not run.'),
   }),
   outputs: {},
   check: ({ params }, catalog) => checkSteps(params.steps, catalog),
-  controller: { plan: ({ params }, children) => planSteps(params.steps, children) },
+  controller: { plan: ({ params }, context) => new PipelinePlan(params, context) },
 });

@@ -1,65 +1,99 @@
 import {
   type ChildState,
   type ControllerAction,
+  type ControllerContext,
+  type ControllerResult,
   flattenKeys,
   isFinal,
+  isRecord,
   type JobError,
+  mapChildSpecs,
   mapOuterReferences,
   mapValues,
+  mountsOf,
+  type NewChild,
+  type Plan,
   type Spec,
 } from '@shiftwork/protocol';
 import { referencesOf, type Steps } from './steps';
 
-type Children = Map<string, ChildState>;
+export class PipelinePlan implements Plan {
+  private readonly children = new Map<string, ChildState>();
 
-export function planSteps(steps: Steps, states: ChildState[]): ControllerAction[] {
-  const total = Object.keys(steps).length;
-  const done = states.filter(({ status }) => isFinal(status)).length;
-  const progress: ControllerAction = { type: 'progress', progress: { done, total, unit: 'steps' } };
-  if (done === total) {
-    return [progress, conclude(states)];
+  constructor(
+    private readonly params: { steps: Steps; reuse: boolean },
+    private readonly context: ControllerContext,
+  ) {}
+
+  observe(child: ChildState): void {
+    this.children.set(child.key, child);
   }
-  const children: Children = new Map(states.map((child) => [child.key, child]));
-  const unstarted = Object.entries(steps).filter(([name]) => !children.has(name));
-  return [progress, ...unstarted.flatMap(([name, spec]) => planStep(name, spec, steps, children))];
+
+  next(): ControllerAction[] {
+    const steps = Object.entries(this.params.steps);
+    const done = [...this.children.values()].filter(({ status }) => isFinal(status)).length;
+    const progress = { done, total: steps.length, unit: 'steps' };
+    const unstarted = steps.filter(([name]) => !this.children.has(name));
+    const moves: ControllerAction[] =
+      done === steps.length
+        ? [{ type: 'finish' }]
+        : unstarted.flatMap(([name, step]) => this.planStep(name, step));
+    return [{ type: 'progress', progress }, ...moves];
+  }
+
+  result(): ControllerResult {
+    const children = [...this.children.values()];
+    const byName = Object.fromEntries(this.children);
+    return {
+      summary: flattenKeys(mapValues(byName, ({ summary }) => summary)),
+      outputs: flattenKeys(mapValues(byName, ({ outputs }) => outputs)),
+      warnings: children.flatMap(({ key, warnings }) => warnings.map((text) => `${key}: ${text}`)),
+      error: firstError(children),
+    };
+  }
+
+  private planStep(key: string, step: Spec): ControllerAction[] {
+    const spec = { ...step, name: step.name ?? key };
+    const needed = referencesOf(spec, this.params.steps).map((one) => this.children.get(one.step));
+    const broken = needed.find((child) => child && hasEndedBadly(child));
+    if (broken) {
+      const message = `Skipped, since the step "${broken.key}" ended as ${broken.status}.`;
+      return [{ type: 'skip', child: { key, spec }, error: { code: 'cancelled', message } }];
+    }
+    const isReady = needed.every((child) => child?.status === 'succeeded');
+    return isReady ? [{ type: 'start', child: this.prepare(key, spec) }] : [];
+  }
+
+  private prepare(key: string, step: Spec): NewChild {
+    const { catalog, watched } = this.context;
+    const { reuse } = this.params;
+    const spec = mapOuterReferences(
+      reuse ? step : (withoutReuse(step) as Spec),
+      ({ step: name, output }) => `job:${this.children.get(name)?.id}/${output}`,
+    );
+    // What a program does, and what lies on a mount, can change while the spec stays the same.
+    const isRepeatable =
+      catalog.require(spec.kind).execution === 'compute' && mountsOf(spec).length === 0;
+    const watch = watched?.startsWith(`${key}/`) ? watched.slice(key.length + 1) : undefined;
+    return { key, spec, watch, isReusable: reuse && isRepeatable };
+  }
 }
 
-function planStep(key: string, step: Spec, steps: Steps, children: Children): ControllerAction[] {
-  const spec = { ...step, name: step.name ?? key };
-  const needed = referencesOf(spec, steps).map((reference) => children.get(reference.step));
-  const broken = needed.find((child) => child && hasEndedBadly(child));
-  if (broken) {
-    const reason = `Skipped, since the step "${broken.key}" ended as ${broken.status}.`;
-    return [{ type: 'skip', key, spec, reason }];
+function withoutReuse(spec: unknown): unknown {
+  if (!isRecord(spec) || !isRecord(spec.params)) {
+    return spec;
   }
-  if (!needed.every((child) => child?.status === 'succeeded')) {
-    return [];
-  }
-  const linked = mapOuterReferences(
-    spec,
-    ({ step: name, output }) => `job:${children.get(name)?.id}/${output}`,
-  );
-  return [{ type: 'start', key, spec: linked }];
+  const params = spec.kind === 'pipeline' ? { ...spec.params, reuse: false } : spec.params;
+  return mapChildSpecs({ ...spec, params }, withoutReuse);
 }
 
 function hasEndedBadly({ status }: ChildState): boolean {
   return isFinal(status) && status !== 'succeeded';
 }
 
-function conclude(states: ChildState[]): ControllerAction {
-  const byName = Object.fromEntries(states.map((child) => [child.key, child]));
-  return {
-    type: 'finish',
-    summary: flattenKeys(mapValues(byName, ({ summary }) => summary)),
-    outputs: flattenKeys(mapValues(byName, ({ outputs }) => outputs)),
-    warnings: states.flatMap(({ key, warnings }) => warnings.map((text) => `${key}: ${text}`)),
-    error: firstError(states),
-  };
-}
-
 /** Children come in the order of their creation, so a cause precedes the steps that it skipped. */
-function firstError(states: ChildState[]): JobError | undefined {
-  const culprit = states.find(hasEndedBadly);
+function firstError(children: ChildState[]): JobError | undefined {
+  const culprit = children.find(hasEndedBadly);
   if (!culprit) {
     return undefined;
   }

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { specSchema } from '../spec/envelope';
-import { outputSchema } from './outputs';
+import { outputSchema, tableSchema } from './outputs';
 
 export const FINAL_STATUSES = ['succeeded', 'failed', 'cancelled', 'pruned'] as const;
 export const JOB_STATUSES = ['queued', 'running', 'paused', ...FINAL_STATUSES] as const;
@@ -23,10 +23,25 @@ export const progressSchema = z.object({
 export type Progress = z.output<typeof progressSchema>;
 
 export const jobErrorSchema = z.object({
-  code: z.enum(['input', 'exit', 'timeout', 'transient', 'child', 'cancelled', 'internal']),
+  code: z.enum([
+    'input',
+    'exit',
+    'timeout',
+    'transient',
+    'child',
+    'cancelled',
+    'pruned',
+    'internal',
+  ]),
   message: z.string(),
 });
 export type JobError = z.output<typeof jobErrorSchema>;
+
+export const trackedSchema = z.object({
+  params: z.record(z.string(), z.string()),
+  tags: z.record(z.string(), z.string()),
+});
+export type Tracked = z.output<typeof trackedSchema>;
 
 const time = z.iso.datetime();
 
@@ -60,6 +75,9 @@ export const jobSchema = z
     warnings: z.array(z.string()),
     error: jobErrorSchema.nullable(),
     parent: z.uuid().nullable(),
+    reusedFrom: z.uuid().nullable().describe('The equal step whose result it took.'),
+    tracked: trackedSchema.nullable().describe('What its script has told MLflow.'),
+    trials: tableSchema.optional().describe("In a sweep's dry run: its first trials."),
     attempts: z.array(attemptSchema),
     progress: progressSchema.nullable(),
     createdAt: time,

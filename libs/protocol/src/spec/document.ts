@@ -1,4 +1,4 @@
-import { parseDocument } from 'yaml';
+import { type Document, isScalar, parseDocument, visit as visitNodes } from 'yaml';
 import { isRecord } from '../collections';
 import { joinPath, messageOf, ValidationError } from '../errors';
 import { LIMITS } from '../limits';
@@ -44,11 +44,27 @@ function parseYaml(text: string): unknown {
     if (document.errors[0]) {
       throw document.errors[0];
     }
+    keepRealBounds(document);
     return document.toJS({ maxAliasCount: LIMITS.yamlAliases });
   } catch (error) {
     const hint = text.includes('\u00a0') ? NO_BREAK_SPACES : '';
     throw ValidationError.at('', `Not valid YAML or JSON: ${messageOf(error).trim()}${hint}`);
   }
+}
+
+/** A range from 0.0 to 1.0 is real, and one from 0 to 1 is not. Only text can keep that apart. */
+function keepRealBounds(document: Document): void {
+  visitNodes(document, {
+    Map(_, map) {
+      const bounds =
+        map.has('min') && map.has('max') ? [map.get('min', true), map.get('max', true)] : [];
+      for (const bound of bounds.filter(isScalar)) {
+        if (Number.isInteger(bound.value) && /^[-+]?\d*[.e]/i.test(bound.source ?? '')) {
+          bound.value = bound.source;
+        }
+      }
+    },
+  });
 }
 
 /** Refuses what would overflow a stack, blow up once aliases are copied, or break PostgreSQL. */

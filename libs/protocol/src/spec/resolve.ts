@@ -37,7 +37,9 @@ export function resolveSpec(written: unknown, catalog: Catalog, inherited: Inher
   const document = withVars(inherit(withoutEmptyKeys(written), inherited));
   const kind = catalog.require(document.kind);
   const own = validate(specSchemaOf(kind), document);
-  const spec = mapChildSpecs(own, (child, path) => resolveChild(child, path, own, catalog)) as Spec;
+  const spec = kind.controller?.hasTemplates
+    ? own
+    : (mapChildSpecs(own, (child, path) => resolveChild(child, path, own, catalog)) as Spec);
   const errors = kind.check?.(spec, catalog) ?? [];
   if (errors.length > 0) {
     throw new ValidationError(errors);

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { isSafePath } from '../api/artifact';
 import { isRecord, mapValues } from '../collections';
 import { joinPath } from '../errors';
 import { label, oneOrMany } from './choice';
@@ -9,9 +10,11 @@ export type Reference =
   | { scheme: 'artifact'; name: string; version?: number }
   | { scheme: 'job'; job: string; output: string }
   | { scheme: 'step'; step: string; output: string }
-  | { scheme: 'builtin'; name: string };
+  | { scheme: 'builtin'; name: string }
+  | { scheme: 'mount'; name: string; path: string };
 
-const FORMS = 'artifact:NAME, sha256:HASH, job:ID/OUTPUT, step:NAME/OUTPUT or builtin:NAME';
+const FORMS =
+  'artifact:NAME, sha256:HASH, job:ID/OUTPUT, step:NAME/OUTPUT, builtin:NAME or mount:NAME/PATH';
 
 /** The fields of an input that name files. */
 const SOURCE_FIELDS = ['from', 'labels'];
@@ -37,7 +40,18 @@ export function parseReference(text: string): Reference | undefined {
   if (scheme === 'step' && owner && output) {
     return { scheme, step: owner, output };
   }
+  if (scheme === 'mount') {
+    return parseMount(rest);
+  }
   return scheme === 'builtin' ? { scheme, name: rest } : undefined;
+}
+
+/** The path may be left out, and cannot lead out of the mount. */
+function parseMount(text: string): Reference | undefined {
+  const [name = '', ...parts] = text.replace(/\/$/, '').split('/');
+  const path = parts.join('/');
+  const isValid = label.safeParse(name).success && (path === '' || isSafePath(path));
+  return isValid ? { scheme: 'mount', name, path } : undefined;
 }
 
 export const source = z.string().superRefine((text, context) => {

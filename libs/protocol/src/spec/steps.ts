@@ -1,8 +1,8 @@
 import { isRecord } from '../collections';
 import { joinPath } from '../errors';
 import type { Spec } from './envelope';
-import { mapChildSpecs } from './nesting';
-import { mapSources, parseReference } from './sources';
+import { mapChildSpecs, mapOwnSources } from './nesting';
+import { parseReference } from './sources';
 
 export interface StepReference {
   step: string;
@@ -13,7 +13,9 @@ export interface StepReference {
 type Rewrite = (reference: StepReference) => string;
 
 export function stepNamesOf({ kind, params }: Spec): string[] {
-  return kind === 'pipeline' && isRecord(params.steps) ? Object.keys(params.steps) : [];
+  return kind === 'pipeline' && isRecord(params) && isRecord(params.steps)
+    ? Object.keys(params.steps)
+    : [];
 }
 
 /** Rewrites the `step:` references that no pipeline within the spec can answer. */
@@ -24,14 +26,16 @@ export function mapOuterReferences(spec: Spec, rewrite: Rewrite, path = ''): Spe
       ? `step:${reference.step}/${reference.output}`
       : rewrite(reference);
   const mapped = mapChildSpecs(spec, (child, childPath) =>
-    mapOuterReferences(child as Spec, rewriteUnlessOwn, joinPath(path, childPath)),
+    isRecord(child)
+      ? mapOuterReferences(child as Spec, rewriteUnlessOwn, joinPath(path, childPath))
+      : child,
   );
-  const inputs = mapSources(spec.inputs, (source, sourcePath) => {
+  const convert = (source: string, sourcePath: string) => {
     const reference = parseReference(source);
     const isStep = reference?.scheme === 'step';
-    return isStep ? rewrite({ ...reference, path: joinPath(path, sourcePath) }) : source;
-  });
-  return { ...mapped, inputs } as Spec;
+    return isStep ? rewriteUnlessOwn({ ...reference, path: sourcePath }) : source;
+  };
+  return mapOwnSources(mapped, convert, path) as Spec;
 }
 
 export function listOuterReferences(spec: Spec): StepReference[] {

@@ -8,6 +8,16 @@ const LONE_REFERENCE = /^\$\{vars\.([^}]*)\}$/;
 
 export type Vars = Record<string, unknown>;
 
+export function usesVars(value: unknown): boolean {
+  return typeof value === 'string' && value.includes('${vars.');
+}
+
+/** A name with dots may lead into a map, so that one var can hold values that belong together. */
+function findVar(vars: Vars, name: string): unknown {
+  const fieldOf = (map: unknown, key: string) => (isRecord(map) ? lookUp(map, key) : undefined);
+  return Object.hasOwn(vars, name) ? vars[name] : name.split('.').reduce(fieldOf, vars);
+}
+
 /** The var that a value stands for as a whole, if it does. */
 export function loneVarOf(value: unknown): string | undefined {
   return typeof value === 'string' ? LONE_REFERENCE.exec(value)?.[1] : undefined;
@@ -50,7 +60,7 @@ class Substitution {
   }
 
   private resolve(name: string, path: string): unknown {
-    const written = lookUp(this.vars, name);
+    const written = findVar(this.vars, name);
     if (written === undefined) {
       const cure = suggest(name, Object.keys(this.vars));
       throw ValidationError.at(path, `vars.${name} is not set. ${cure}`);

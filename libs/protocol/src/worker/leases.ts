@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { blobSchema, type Content, type StoredBlob } from '../api/artifact';
 import { logLineSchema, metricPointSchema } from '../api/events';
-import { jobErrorSchema, progressSchema, summarySchema } from '../api/job';
+import { jobErrorSchema, progressSchema, summarySchema, trackedSchema } from '../api/job';
 import { outputSchema } from '../api/outputs';
 import type { Spec } from '../spec/envelope';
 import { type Booking, machineSchema } from './machine';
@@ -64,6 +64,11 @@ export const reportSchema = z.object({
   warnings: z.array(z.string()).default([]),
   progress: progressSchema.optional(),
   tasks: z.record(z.string(), z.number().int()).optional(),
+  tracked: trackedSchema.optional(),
+  /** Files that stay the job's outputs even if it does not succeed. */
+  outputs: z.record(z.string(), outputSchema).optional(),
+  /** For each metric, the step from which this attempt repeats what earlier ones reported. */
+  rewinds: z.record(z.string(), z.number().int()).optional(),
   /** `sequence` is that of the last metric point which the checkpoint's state has produced. */
   checkpoint: blobSchema.extend({ sequence: z.number().int() }).optional(),
 });

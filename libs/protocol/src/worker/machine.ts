@@ -19,6 +19,8 @@ export const machineSchema = z.object({
   processor: z.string().max(200),
   codeVersion: z.string().max(200),
   kinds: z.array(z.string().max(200)),
+  /** The names of the shared folders that it can read. */
+  mounts: z.array(label).optional(),
 });
 export type Machine = z.output<typeof machineSchema>;
 

@@ -1,7 +1,8 @@
 import { closeSync, openSync, readSync } from 'node:fs';
-import { flattenKeys, isRecord, type Summary } from '@shiftwork/protocol';
+import { flattenKeys, isRecord } from '@shiftwork/protocol';
 import type { Reporter } from '../leases/reporter';
 import { LineSplitter } from '../processes/lines';
+import type { Curves } from './curves';
 
 const POLL_MS = 200;
 const LONGEST_LINE = 2 ** 20;
@@ -16,13 +17,17 @@ export class MetricsFile {
   private readonly timer: NodeJS.Timeout;
   private readonly buffer = Buffer.alloc(2 ** 16);
   private readonly splitter = new LineSplitter((line) => this.receive(line), LONGEST_LINE);
-  private readonly last = new Map<string, number>();
-  private nextStep = 0;
+  private nextStep: number;
 
   constructor(
     path: string,
-    private readonly reporter: Pick<Reporter, 'recordMetrics' | 'warn'>,
+    private readonly curves: Curves,
+    private readonly reporter: Pick<Reporter, 'warn'>,
   ) {
+    this.nextStep = [...curves.last.values()].reduce(
+      (next, { step }) => Math.max(next, step + 1),
+      0,
+    );
     this.descriptor = openSync(path, 'r');
     this.timer = setInterval(() => this.readNew(), POLL_MS);
   }
@@ -32,15 +37,6 @@ export class MetricsFile {
     this.readNew();
     this.splitter.end();
     closeSync(this.descriptor);
-  }
-
-  /** Each metric's last value. One that ended as NaN has none. */
-  summary(): Summary {
-    const lasts = [...this.last];
-    for (const [key, value] of lasts.filter(([, number]) => !Number.isFinite(number))) {
-      this.reporter.warn(`"${key}" ended as ${value}, so the summary leaves it out.`);
-    }
-    return Object.fromEntries(lasts.filter(([, value]) => Number.isFinite(value)));
   }
 
   private readNew(): void {
@@ -59,8 +55,7 @@ export class MetricsFile {
     const { step = this.nextStep, ...values } = numbersOf(record);
     if (Object.keys(values).length > 0) {
       this.nextStep = step + 1;
-      this.reporter.recordMetrics(step, values);
-      Object.entries(values).forEach(([key, value]) => this.last.set(key, value));
+      this.curves.record(step, values);
     }
   }
 }

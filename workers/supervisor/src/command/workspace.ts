@@ -1,15 +1,16 @@
 import { chmod, copyFile, mkdir, readdir, stat, symlink, writeFile } from 'node:fs/promises';
-import { dirname, extname, join } from 'node:path';
+import { basename, dirname, extname, join } from 'node:path';
 import { listFiles } from '@shiftwork/files';
 import {
   type CommandSpec,
-  type Content,
   entry,
   lookUp,
   type Output,
   type OutputType,
+  type StoredBlob,
   unlessMissing,
 } from '@shiftwork/protocol';
+import { locateMounted } from '../files/mounts';
 import type { Work } from '../leases/work';
 
 export type Workspace = Record<'code' | 'inputs' | 'outputs' | 'checkpoint' | 'metrics', string>;
@@ -25,11 +26,10 @@ export async function prepareWorkspace(work: Work, spec: CommandSpec): Promise<W
   };
   await Promise.all(Object.values(folders).map((folder) => mkdir(folder)));
   for (const [name, { from }] of Object.entries(spec.inputs)) {
-    const content = entry(work.assignment.files, from);
-    const cached = await work.files.fetchContent(content);
-    await symlink(cached, join(folders.inputs, name));
+    const { path, filename } = await fetchInput(work, from);
+    await symlink(path, join(folders.inputs, name));
     if (name === 'code') {
-      await copyCode(content, cached, folders.code);
+      await copyCode(path, filename, folders.code);
     }
   }
   const metrics = join(work.folder, 'metrics.jsonl');
@@ -37,13 +37,22 @@ export async function prepareWorkspace(work: Work, spec: CommandSpec): Promise<W
   return { ...folders, metrics };
 }
 
+async function fetchInput(work: Work, source: string) {
+  const mounted = await locateMounted(work, source);
+  if (mounted !== undefined) {
+    return { path: mounted, filename: basename(mounted) };
+  }
+  const content = entry(work.assignment.files, source);
+  return { path: await work.files.fetchContent(content), filename: content.filename };
+}
+
 /** A copy, since programs write beside their code. A manifest keeps no modes, so all may run. */
-async function copyCode(content: Content, cached: string, folder: string): Promise<void> {
-  const files = content.isFolder ? await listFiles(cached) : [{ path: content.filename }];
-  for (const { path } of files) {
+async function copyCode(original: string, filename: string, folder: string): Promise<void> {
+  const isFolder = (await stat(original)).isDirectory();
+  for (const { path } of isFolder ? await listFiles(original) : [{ path: filename }]) {
     const copy = join(folder, path);
     await mkdir(dirname(copy), { recursive: true });
-    await copyFile(content.isFolder ? join(cached, path) : cached, copy);
+    await copyFile(isFolder ? join(original, path) : original, copy);
     await chmod(copy, 0o755);
   }
 }
@@ -55,17 +64,19 @@ export async function collectOutputs({ files }: Work, folder: string) {
     const path = join(folder, filename);
     const status = await unlessMissing(stat(path));
     if (status?.isDirectory()) {
-      outputs.set(filename, {
-        ...(await files.storeFolder(path)),
-        filename,
-        isFolder: true,
-        type: 'file',
-      });
+      outputs.set(filename, folderOutput(filename, await files.storeFolder(path)));
     } else if (status?.isFile()) {
-      const type = lookUp(TYPES_BY_EXTENSION, extname(filename).toLowerCase()) ?? 'file';
-      const blob = await files.storeFile('artifacts', path);
-      outputs.set(filename, { ...blob, filename, isFolder: false, type });
+      outputs.set(filename, fileOutput(filename, await files.storeFile('artifacts', path)));
     }
   }
   return Object.fromEntries(outputs);
+}
+
+export function fileOutput(filename: string, { sha256, size }: StoredBlob): Output {
+  const type = lookUp(TYPES_BY_EXTENSION, extname(filename).toLowerCase()) ?? 'file';
+  return { sha256, size, filename, isFolder: false, type };
+}
+
+export function folderOutput(filename: string, manifest: StoredBlob): Output {
+  return { ...manifest, filename, isFolder: true, type: 'file' };
 }

@@ -21,6 +21,9 @@ const PARALLEL_TRANSFERS = 16;
 
 /** Moves a lease's files between this machine and the store. */
 export class LeaseFiles {
+  /** The paths of inputs that are on a mount and not in the store, by their hashes. */
+  readonly mounted = new Map<string, string>();
+
   constructor(
     private readonly api: LeaseApi,
     readonly cache: Cache,
@@ -29,6 +32,10 @@ export class LeaseFiles {
 
   /** The path of an input in the cache, where it must not be changed. */
   fetchContent(content: Content): Promise<string> {
+    const mounted = this.mounted.get(content.sha256);
+    if (mounted !== undefined) {
+      return Promise.resolve(mounted);
+    }
     if (!content.isFolder) {
       return this.fetchArtifact(content);
     }

@@ -8,6 +8,7 @@ import { serveLoan } from '../compute/loan';
 import type { RunnerPool } from '../compute/runner-pool';
 import type { Cache } from '../files/cache';
 import { LeaseFiles } from '../files/lease-files';
+import { attachMounts } from '../files/mounts';
 import type { SupervisorSettings } from '../settings';
 import { LeaseApi } from './lease-api';
 import { Reporter } from './reporter';
@@ -94,6 +95,7 @@ export class Lease {
       if (execution === 'command') {
         return await runCommand(work);
       }
+      await attachMounts(work);
       const runner = this.services.runners.take();
       whenAborted(work.stopping, () => void runner.kill());
       return await (role === 'loan' ? serveLoan : runAttempt)(work, runner).finally(() =>

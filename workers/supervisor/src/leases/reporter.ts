@@ -13,7 +13,7 @@ const POINTS_PER_BATCH = 10_000;
 const LINES_PER_BATCH = 250;
 const LONGEST_WARNING = 2000;
 
-type Latest = Pick<Report, 'progress' | 'tasks'>;
+type Latest = Pick<Report, 'progress' | 'tasks' | 'tracked' | 'outputs' | 'rewinds'>;
 
 /** Numbers a lease's metric points and log lines, and sends them in batches, in order. */
 export class Reporter {

@@ -9,6 +9,7 @@ import type {
   StatusChange,
   StoredBlob,
   Summary,
+  Tracked,
 } from '@shiftwork/protocol';
 import { Column, Entity, Generated, PrimaryColumn } from 'typeorm';
 
@@ -30,6 +31,7 @@ export class JobRow {
   @Column('text') owner!: string;
   @Column('text', { array: true }) tags!: string[];
   @Column('json') spec!: Spec;
+  @Column('text', { array: true }) mounts!: string[];
 
   @Column('text') status!: JobStatus;
   @Column('text', { nullable: true }) waitingFor!: string | null;
@@ -38,13 +40,25 @@ export class JobRow {
   @Column('json') outputs!: Record<string, Output>;
   @Column('json') warnings!: string[];
   @Column('json', { nullable: true }) error!: JobError | null;
+  @Column('json', { nullable: true }) tracked!: Tracked | null;
 
   @Column('uuid', { nullable: true }) parentId!: string | null;
   @Column('text', { nullable: true }) childKey!: string | null;
+  /** Only its parent's controller knows what this means. */
+  @Column('json', { nullable: true }) note!: unknown;
+  /** Each new point of this metric is a change that its parent should see. */
+  @Column('text', { nullable: true }) watchedMetric!: string | null;
   /** A child marks its own changes, so that it never has to lock its parent. */
   @Column('boolean') isSeenByParent!: boolean;
+  @Column('integer', { nullable: true }) seenInPass!: number | null;
   /** It was final from the start, since its inputs never came to be. */
   @Column('boolean') isSkipped!: boolean;
+
+  /** Steps of one key give one result. */
+  @Column('text', { nullable: true }) reuseKey!: string | null;
+  /** It is kept from the scheduler, since an equal step's result may stand in for its own. */
+  @Column('boolean') isHeld!: boolean;
+  @Column('uuid', { nullable: true }) reusedFrom!: string | null;
 
   @Column('text', { nullable: true }) idempotencyKey!: string | null;
   @Column('text', { nullable: true }) requestHash!: string | null;
@@ -56,6 +70,8 @@ export class JobRow {
 
   @Column('timestamptz') createdAt!: Date;
   @Column('timestamptz', { nullable: true }) startedAt!: Date | null;
+  /** When it last began to run, which a retry or a resumption renews. */
+  @Column('timestamptz', { nullable: true }) runningSince!: Date | null;
   @Column('timestamptz', { nullable: true }) finishedAt!: Date | null;
 }
 
