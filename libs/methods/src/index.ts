@@ -1,4 +1,5 @@
 import type { Implementation } from '@shiftwork/kit';
+import { adversarialEvaluate } from './adversarial/evaluate/run';
 import { evaluate } from './evaluate/run';
 import { federatedAtp } from './federated/atp/run';
 import { personalize } from './federated/personalize/run';
@@ -16,4 +17,5 @@ export const implementations: Implementation[] = [
   federatedTrain,
   federatedAtp,
   personalize,
+  adversarialEvaluate,
 ];
