@@ -4,7 +4,18 @@ import type { MigrationInterface, QueryRunner } from 'typeorm';
 const SCHEMA = `
 CREATE TABLE projects (
   name text PRIMARY KEY,
+  policy json,
   created_at timestamptz NOT NULL DEFAULT now()
+);
+
+CREATE TABLE usage (
+  project text NOT NULL REFERENCES projects,
+  owner text NOT NULL,
+  gpus double precision NOT NULL,
+  threads double precision NOT NULL,
+  memory double precision NOT NULL,
+  as_of timestamptz NOT NULL,
+  PRIMARY KEY (project, owner)
 );
 
 CREATE TABLE tokens (
@@ -29,6 +40,7 @@ CREATE TABLE jobs (
   spec json NOT NULL,
   status text NOT NULL,
   waiting_for text,
+  reservation text,
   progress json,
   summary json NOT NULL,
   outputs json NOT NULL,
@@ -87,6 +99,7 @@ CREATE TABLE workers (
   id uuid PRIMARY KEY,
   machine json NOT NULL,
   is_accepting boolean NOT NULL,
+  is_draining boolean NOT NULL DEFAULT false,
   last_seen_at timestamptz NOT NULL
 );
 
@@ -97,6 +110,7 @@ CREATE TABLE leases (
   worker_id uuid NOT NULL REFERENCES workers,
   booking json NOT NULL,
   state text NOT NULL,
+  backfill_for uuid,
   token_hash text,
   helpers_wanted integer NOT NULL DEFAULT 0,
   prompted_at timestamptz NOT NULL DEFAULT now(),
@@ -167,12 +181,18 @@ CREATE TABLE artifacts (
   version integer,
   sha256 text NOT NULL,
   content json NOT NULL,
-  job_id uuid REFERENCES jobs ON DELETE CASCADE,
+  job_id uuid REFERENCES jobs ON DELETE SET NULL,
   created_at timestamptz NOT NULL,
   UNIQUE (project, name, version)
 );
 CREATE INDEX artifacts_by_hash ON artifacts (project, sha256, id);
 CREATE INDEX artifacts_by_job ON artifacts (job_id);
+
+-- When each stored file was last written or vouched for, which keeps it from being collected.
+CREATE TABLE blob_uses (
+  sha256 text PRIMARY KEY,
+  used_at timestamptz NOT NULL
+);
 
 CREATE TABLE job_inputs (
   job_id uuid NOT NULL REFERENCES jobs ON DELETE CASCADE,

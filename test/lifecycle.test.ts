@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { writeNpz } from '@shiftwork/data';
 import { isAlive } from '@shiftwork/embedded';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { globalModelSpec, untilDone } from './support/federated';
@@ -89,6 +90,31 @@ describe('a command', () => {
     await expect(stack.client.retry(job.id)).rejects.toThrow(/Only a failed or cancelled job/);
   });
 
+  it('cannot make an output of a link that leads out of its folder', async () => {
+    const outside = temporaryFolder({ private: 'not an output' });
+    const job = await stack.run(
+      script(`
+      process.chdir(env.SHIFTWORK_OUTPUTS);
+      fs.mkdirSync('folder');
+      fs.writeFileSync('real', 'kept');
+      fs.symlinkSync('../real', 'folder/alias');
+      fs.symlinkSync('${outside}', 'folder/away');
+      fs.symlinkSync('${outside}/private', 'leak');`),
+    );
+    expect(Object.keys(job.outputs)).toEqual(['folder', 'real']);
+    expect(await (await stack.client.output(job.id, 'folder', { path: 'alias' })).text()).toBe(
+      'kept',
+    );
+    await expect(stack.client.output(job.id, 'folder', { path: 'away/private' })).rejects.toThrow(
+      /has no file/,
+    );
+    expect(job.warnings).toEqual(
+      ['folder/away', 'leak'].map((path) =>
+        expect.stringContaining(`outputs/${path} was left out`),
+      ),
+    );
+  });
+
   it('names a program that is missing', async () => {
     const { error } = await stack.run({
       kind: 'command',
@@ -171,7 +197,6 @@ describe('a compute job', () => {
       /inputs\.data/,
     ],
   ])('fails once on %s, and names the cause', async (_, model, message) => {
-    const { writeNpz } = await import('@shiftwork/data');
     const table = writeNpz({
       x: { shape: [2, 3], data: new Float32Array(6) },
       y: { shape: [2], data: new Uint8Array(2) },

@@ -9,12 +9,12 @@ import { until } from './waiting';
 export const REDIS = findProgram('valkey-server', 'redis-server');
 export const SEAWEED = findProgram('weed');
 
-export async function startRedis() {
-  const port = await freePort();
-  const options = ['--bind', '127.0.0.1', '--port', String(port), '--save', ''];
+export async function startRedis(givenPort?: number, settings: string[] = []) {
+  const port = givenPort ?? (await freePort());
+  const options = ['--bind', '127.0.0.1', '--port', String(port), '--save', '', ...settings];
   const server = new Process(REDIS, options, {}, temporaryFolder());
   await server.untilPrinted(/Ready to accept connections/);
-  return { url: `redis://127.0.0.1:${port}`, stop: () => server.stop('SIGKILL') };
+  return { port, url: `redis://127.0.0.1:${port}`, stop: () => server.stop('SIGKILL') };
 }
 
 /** SeaweedFS, with the settings that reach it. */

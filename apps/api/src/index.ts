@@ -1,2 +1,3 @@
 export * from './start';
 export type { ApiSettings } from './platform/settings';
+export { backUp, restore } from './maintenance/backup';

@@ -10,6 +10,7 @@ import { ProblemFilter } from './http/problem.filter';
 import { SchemaPipe } from './http/validation.pipe';
 import { JobsModule } from './jobs/jobs.module';
 import { LeasesModule } from './leases/leases.module';
+import { MaintenanceModule } from './maintenance/maintenance.module';
 import { PlatformModule } from './platform/platform.module';
 import type { ApiSettings } from './platform/settings';
 import { ReportsModule } from './reports/reports.module';
@@ -31,6 +32,7 @@ export interface RunningApi {
     WorkersModule,
     LeasesModule,
     SchedulingModule,
+    MaintenanceModule,
     SystemModule,
   ],
 })

@@ -24,3 +24,15 @@ export async function connect(): Promise<Server> {
   const client = new Client({ url, token, retrySeconds: RETRY_SECONDS });
   return { client, url, isEmbedded: false, release: () => Promise.resolve() };
 }
+
+/** Lends the server for one piece of work. */
+export async function withServer<Result>(
+  work: (server: Server) => Promise<Result>,
+): Promise<Result> {
+  const server = await connect();
+  try {
+    return await work(server);
+  } finally {
+    await server.release({ keep: false });
+  }
+}

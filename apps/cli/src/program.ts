@@ -1,6 +1,7 @@
 import { availableParallelism, hostname } from 'node:os';
 import { CODE_VERSION } from '@shiftwork/protocol';
 import { Command, InvalidArgumentError, Option } from 'commander';
+import { addAdministration } from './administration';
 import type { DemoOptions } from './commands/demo';
 import type { InspectOptions } from './commands/inspect';
 import type { RunOptions } from './commands/run';
@@ -10,7 +11,7 @@ import type { WorkerOptions } from './commands/worker';
 
 /** Each command loads its own code when it runs, so that none pays for the others. */
 export function createProgram(): Command {
-  return new Command('shiftwork')
+  const program = new Command('shiftwork')
     .description('Runs adaptation and training experiments on your own machines.')
     .version(CODE_VERSION)
     .addCommand(runCommand())
@@ -20,6 +21,7 @@ export function createProgram(): Command {
     .addCommand(downCommand())
     .addCommand(serverCommand())
     .addCommand(workerCommand());
+  return addAdministration(program);
 }
 
 function runCommand(): Command {

@@ -15,6 +15,7 @@ import {
   type UploadQuery,
   type WorkerSummary,
 } from '@shiftwork/protocol';
+import { Administration } from './administration';
 import { Connection, type ConnectionOptions, type RequestOptions } from './connection';
 import { followEvents } from './events';
 
@@ -22,10 +23,12 @@ const WAIT_SECONDS = 30;
 
 /** The REST API, typed. */
 export class Client {
+  readonly admin: Administration;
   private readonly connection: Connection;
 
   constructor(options: ConnectionOptions) {
     this.connection = new Connection(options);
+    this.admin = new Administration(this.connection);
   }
 
   /** Takes a spec whose inputs are on the server. A repeated request makes no second job. */
@@ -105,6 +108,16 @@ export class Client {
 
   download(reference: string, query: DownloadQuery = {}): Promise<Response> {
     return this.connection.send('GET', `/v1/artifacts/${encodeURIComponent(reference)}`, { query });
+  }
+
+  deleteJob(id: string): Promise<void> {
+    return this.connection.json('DELETE', jobPath(id));
+  }
+
+  deleteArtifact(reference: string, query: { project?: string } = {}): Promise<void> {
+    return this.connection.json('DELETE', `/v1/artifacts/${encodeURIComponent(reference)}`, {
+      query,
+    });
   }
 
   kinds(): Promise<Page<KindSummary>> {

@@ -1,6 +1,6 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { closeSync, openSync } from 'node:fs';
-import { chown } from 'node:fs/promises';
+import { chown, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 
 const NOBODY = 65534;
@@ -28,6 +28,13 @@ export class Account {
   /** Going through an inherited descriptor works even below a folder that only root can enter. */
   pathTo(name: string): string {
     return join(isRoot && process.platform === 'linux' ? '/proc/self/fd/3' : this.folder, name);
+  }
+
+  async failure(action: string): Promise<Error> {
+    const lastLines = (await readFile(this.logPath, 'utf8')).trim().split('\n').slice(-5);
+    return new Error(
+      `PostgreSQL could not ${action}. ${this.logPath} ends:\n${lastLines.join('\n')}`,
+    );
   }
 
   spawn(program: string, parameters: string[]): ChildProcess {

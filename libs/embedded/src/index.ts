@@ -1,3 +1,4 @@
+export * from './binaries';
 export * from './free-port';
 export * from './postgres';
 export * from './processes';

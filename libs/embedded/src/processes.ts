@@ -12,7 +12,7 @@ export function isAlive(pid: number): boolean {
 }
 
 /** In a container with no init, a process that has ended may never be reaped. */
-function isZombie(pid: number): boolean {
+export function isZombie(pid: number): boolean {
   try {
     return /\) Z /.test(readFileSync(`/proc/${pid}/stat`, 'utf8'));
   } catch {

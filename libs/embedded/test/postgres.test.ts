@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import pg from 'pg';
 import { expect, it } from 'vitest';
 import { temporaryFolder } from '../../../test/support/folders';
+import { until } from '../../../test/support/waiting';
 import { isAlive, startPostgres } from '../src';
 
 async function query(connectionString, sql) {
@@ -24,12 +25,13 @@ it('runs below a private folder, wants its password, and survives being orphaned
   await expect(query(wrong, 'SELECT 1')).rejects.toThrow(/password authentication failed/);
 
   const orphanPid = pidIn(folder);
-  const killed = await startPostgres(folder);
-  expect(isAlive(orphanPid)).toBe(false);
-  process.kill(-pidIn(folder), 'SIGKILL');
-  await killed.ended;
-
   const last = await startPostgres(folder);
+  expect(isAlive(orphanPid)).toBe(false);
+  const killedPid = pidIn(folder);
+  process.kill(killedPid, 'SIGKILL');
+  await until(() => !isAlive(killedPid));
+  await until(() => query(last.url, 'SELECT 1').catch(() => false));
+
   const lastPid = pidIn(folder);
   expect((await query(last.url, 'SELECT value FROM kept')).rows).toEqual([{ value: 7 }]);
   await last.stop();

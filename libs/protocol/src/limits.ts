@@ -12,6 +12,8 @@ export const LIMITS = {
   artifactBytes: 256 * GIB,
   folderFiles: 2_000_000,
   reportBytes: 32 * MIB,
+  requestsPerMinute: 60_000,
+  metricKeys: 10_000,
   metricKeyLength: 250,
   logLineLength: 16 * KIB,
   logLines: 200_000,

@@ -1,5 +1,6 @@
 import { InputError, type WorkerMessage } from '@shiftwork/protocol';
 import { createPostgresBackend, Queue, withBackend, Worker } from 'bullmq';
+import { checkPostgres, checkRedis } from './checks';
 
 interface Closable {
   on(event: 'error', listener: (error: Error) => void): unknown;
@@ -20,6 +21,8 @@ type Processor = (job: { data: WorkerMessage }) => Promise<void>;
 export interface Backend {
   producer(queue: string): Producer;
   consumer(queue: string, process: Processor): Consumer;
+  /** Fails if the server cannot be reached, and warns of settings that could lose messages. */
+  check(): Promise<string[]>;
 }
 
 const CONSUMER_OPTIONS = { concurrency: 8 };
@@ -40,6 +43,7 @@ function redisBackend(url: string): Backend {
   // While Redis is away a send must fail, so that the outbox keeps the message.
   const failingFast = { url, commandTimeout: REDIS_COMMAND_TIMEOUT_MS, retryStrategy: () => null };
   return {
+    check: () => checkRedis(url),
     producer: (queue) => new Queue<WorkerMessage>(queue, { prefix, connection: failingFast }),
     consumer: (queue, process) =>
       new Worker<WorkerMessage>(queue, process, {
@@ -55,6 +59,7 @@ function postgresBackend(connectionString: string): Backend {
   // Each queue and each worker opens a pool of its own.
   const connection = { connectionString, migrate: true, max: 3 };
   return {
+    check: () => checkPostgres(connectionString),
     producer: (queue) => new classes.Queue<WorkerMessage>(queue, { connection }),
     consumer: (queue, process) =>
       new classes.Worker<WorkerMessage>(queue, process, { ...CONSUMER_OPTIONS, connection }),

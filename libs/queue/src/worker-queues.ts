@@ -39,6 +39,10 @@ export class WorkerQueues {
     }
   }
 
+  check(): Promise<string[]> {
+    return this.backend.check();
+  }
+
   /** Opens the connection ahead of need, so that a worker's first message is not late. */
   async prepare(worker: string): Promise<void> {
     await this.producerFor(worker).waitUntilReady();

@@ -1,3 +1,4 @@
 export * from './capacity';
+export { amountsOf } from './amounts';
 export * from './schedule';
-export type * from './state';
+export * from './state';

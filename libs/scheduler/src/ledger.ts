@@ -1,41 +1,65 @@
 import type { Booking, Machine, Resources } from '@shiftwork/protocol';
-import { book } from './booking';
+import { Room } from './room';
 import type { LeaseState, WorkerState } from './state';
 
 /** One worker's bookings, as a pass of the scheduler changes them. */
 export class Ledger {
   readonly id: string;
   readonly machine: Machine;
-  private readonly leases: LeaseState[];
-  /** Placed in this pass, or promised to a job that waits for leases to end. */
-  private readonly added: Booking[] = [];
+  readonly empty: Room;
+  /** What is free now. */
+  readonly idle: Room;
+  /** The same, less what is reserved. */
+  readonly unreserved: Room;
+  /** What will be free and unreserved once the stopping leases have ended. */
+  readonly coming: Room;
+  /** The leases that are not stopping, oldest first. */
+  staying: LeaseState[];
+  isLoosening: boolean;
+  private reservation?: { job: string; booking: Booking };
 
   constructor({ id, machine, leases }: WorkerState) {
     this.id = id;
     this.machine = machine;
-    this.leases = leases.map((lease) => ({ ...lease }));
+    this.staying = leases.filter(({ isStopping }) => !isStopping);
+    this.isLoosening = this.staying.length < leases.length;
+    const bookingsOf = (some: LeaseState[]) => some.map(({ booking }) => booking);
+    this.empty = new Room(machine);
+    this.idle = new Room(machine, bookingsOf(leases));
+    this.unreserved = new Room(machine, bookingsOf(leases));
+    this.coming = new Room(machine, bookingsOf(this.staying));
   }
 
-  get loans(): LeaseState[] {
-    return this.leases.filter(({ role, isStopping }) => role === 'loan' && !isStopping);
+  get reservedFor(): string | undefined {
+    return this.reservation?.job;
   }
 
-  fitNow(needs: Resources): Booking | undefined {
-    return this.fitBeside(this.leases, needs);
-  }
-
-  /** The booking that will fit once the stopping leases and these others have ended. */
-  fitLater(needs: Resources, ending: LeaseState[] = []): Booking | undefined {
-    const staying = this.leases.filter((lease) => !lease.isStopping && !ending.includes(lease));
-    return this.fitBeside(staying, needs);
-  }
-
+  /** For a placement, or for a promise to a job that waits for leases to end. */
   add(booking: Booking): void {
-    this.added.push(booking);
+    [this.idle, this.unreserved, this.coming].forEach((room) => room.take(booking));
   }
 
-  private fitBeside(leases: LeaseState[], needs: Resources): Booking | undefined {
-    const taken = [...leases.map(({ booking }) => booking), ...this.added];
-    return book(this.machine, taken, needs);
+  stop(lease: LeaseState): void {
+    this.staying = this.staying.filter((other) => other !== lease);
+    this.isLoosening = true;
+    this.coming.free(lease.booking);
+  }
+
+  /** Keeps for a job the room that it would get on the empty machine. A worker has one such. */
+  reserve(job: string, needs: Resources): boolean {
+    const booking = this.reservation ? undefined : this.empty.fit(needs);
+    if (booking) {
+      this.reservation = { job, booking };
+      [this.unreserved, this.coming].forEach((room) => room.take(booking));
+    }
+    return booking !== undefined;
+  }
+
+  endReservation(): void {
+    if (this.reservation) {
+      this.unreserved.free(this.reservation.booking);
+      this.coming.free(this.reservation.booking);
+      this.reservation = undefined;
+    }
   }
 }

@@ -1,50 +1,67 @@
 import { type Booking, groupBy } from '@shiftwork/protocol';
+import { amountsOf } from './amounts';
 import { serves } from './booking';
+import { evict } from './eviction';
 import type { Ledger } from './ledger';
-import type { Borrower, LeaseState, Placement, Plan } from './state';
-
-export function recall(loan: LeaseState, plan: Plan): void {
-  loan.isStopping = true;
-  plan.recalls.push(loan.id);
-}
+import type { Quotas } from './quotas';
+import type { Borrower, Placement, Plan } from './state';
 
 /** Takes back the loans that their jobs no longer want. */
 export function recallSurplus(ledgers: Ledger[], borrowers: Borrower[], plan: Plan): void {
   const wanted = new Map(borrowers.map((borrower) => [borrower.job, borrower.wanted]));
   for (const [job, loans] of loansByJob(ledgers)) {
-    loans.slice(wanted.get(job) ?? 0).forEach((loan) => recall(loan, plan));
+    loans.slice(wanted.get(job) ?? 0).forEach(({ ledger, loan }) => evict(ledger, loan, plan));
+  }
+}
+
+/** Loans get what a project's own jobs have left of its quota. */
+export function recallOverQuota(ledgers: Ledger[], quotas: Quotas, plan: Plan): void {
+  for (const { ledger, loan } of loansOn(ledgers)) {
+    if (quotas.overdraftOf(loan.project, amountsOf(loan.booking))) {
+      evict(ledger, loan, plan);
+    } else {
+      quotas.charge(loan.project, amountsOf(loan.booking));
+    }
   }
 }
 
 /** Hands out the idle slots one at a time, each to the borrower that has fewest. */
-export function lend(ledgers: Ledger[], borrowers: Borrower[], plan: Plan): void {
+export function lend(ledgers: Ledger[], borrowers: Borrower[], quotas: Quotas, plan: Plan): void {
   const existing = loansByJob(ledgers);
-  let hopeful = borrowers.map((borrower) => {
-    return { borrower, held: existing.get(borrower.job)?.length ?? 0 };
-  });
+  const tryLending = (borrower: Borrower): boolean => {
+    const isAllowed = !quotas.overdraftOf(borrower.project, borrower.resources);
+    const loan = isAllowed && bookLoan(ledgers, borrower);
+    if (loan) {
+      quotas.charge(borrower.project, borrower.resources);
+      plan.placements.push(loan);
+    }
+    return Boolean(loan);
+  };
+  let hopeful = borrowers;
   for (let level = 0; hopeful.length > 0; level += 1) {
-    hopeful = hopeful.filter(({ borrower, held }) => {
-      if (level >= borrower.wanted) {
-        return false;
-      }
-      const loan = held > level ? undefined : findLoan(ledgers, borrower);
-      if (loan) {
-        plan.placements.push(loan);
-      }
-      return held > level || loan !== undefined;
-    });
+    hopeful = hopeful
+      .filter(({ wanted }) => level < wanted)
+      .filter(
+        (borrower) => level < (existing.get(borrower.job)?.length ?? 0) || tryLending(borrower),
+      );
   }
 }
 
-function loansByJob(ledgers: Ledger[]): Map<string, LeaseState[]> {
-  const loans = ledgers.flatMap((ledger) => ledger.loans);
-  return groupBy(loans, ({ job }) => job);
+function loansOn(ledgers: Ledger[]) {
+  return ledgers.flatMap((ledger) =>
+    ledger.staying.filter(({ role }) => role === 'loan').map((loan) => ({ ledger, loan })),
+  );
 }
 
-function findLoan(ledgers: Ledger[], borrower: Borrower): Placement | undefined {
-  for (const ledger of ledgers.filter((candidate) => computesAlike(candidate, borrower))) {
-    const booking = ledger.fitNow(borrower.resources);
-    if (booking && providersOf(booking) === providersOf(borrower.booking)) {
+function loansByJob(ledgers: Ledger[]) {
+  return groupBy(loansOn(ledgers), ({ loan }) => loan.job);
+}
+
+/** A loan can be taken back at once, so it may use reserved room. */
+function bookLoan(ledgers: Ledger[], borrower: Borrower): Placement | undefined {
+  for (const ledger of ledgers) {
+    const booking = ledger.idle.fit(borrower.resources);
+    if (booking && computesAlike(ledger, booking, borrower)) {
       ledger.add(booking);
       return { job: borrower.job, role: 'loan', worker: ledger.id, booking };
     }
@@ -53,10 +70,12 @@ function findLoan(ledgers: Ledger[], borrower: Borrower): Placement | undefined 
 }
 
 /** A task must give the same bits wherever it runs. */
-function computesAlike({ machine }: Ledger, borrower: Borrower): boolean {
+function computesAlike({ machine }: Ledger, booking: Booking, borrower: Borrower): boolean {
   const { processor, codeVersion } = borrower.machine;
   const isSame = machine.processor === processor && machine.codeVersion === codeVersion;
-  return isSame && serves(machine, borrower);
+  return (
+    isSame && serves(machine, borrower) && providersOf(booking) === providersOf(borrower.booking)
+  );
 }
 
 function providersOf({ gpus }: Booking): string {

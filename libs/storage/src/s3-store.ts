@@ -14,7 +14,7 @@ import {
 } from '@aws-sdk/client-s3';
 import { Upload } from '@aws-sdk/lib-storage';
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
-import { chunk, InputError, messageOf } from '@shiftwork/protocol';
+import { chunk, InputError, messageOf, TransientError } from '@shiftwork/protocol';
 import type { Store } from './store';
 
 const SIGNING = { expiresIn: 3600 };
@@ -46,17 +46,21 @@ export class S3Store implements Store {
 
   async moveIn(key: string, path: string): Promise<void> {
     const params = { ...this.locate(key), Body: createReadStream(path) };
-    await new Upload({ client: this.client, params }).done();
+    await reaching(new Upload({ client: this.client, params }).done());
     await rm(path);
   }
 
   async read(key: string): Promise<Readable | undefined> {
-    const reply = await unlessNotFound(this.client.send(new GetObjectCommand(this.locate(key))));
+    const reply = await reaching(
+      unlessNotFound(this.client.send(new GetObjectCommand(this.locate(key)))),
+    );
     return reply?.Body as Readable | undefined;
   }
 
   async sizeOf(key: string): Promise<number | undefined> {
-    const reply = await unlessNotFound(this.client.send(new HeadObjectCommand(this.locate(key))));
+    const reply = await reaching(
+      unlessNotFound(this.client.send(new HeadObjectCommand(this.locate(key)))),
+    );
     return reply?.ContentLength;
   }
 
@@ -106,6 +110,7 @@ function createClient(environment: NodeJS.ProcessEnv): S3Client {
   const sessionToken = environment.AWS_SESSION_TOKEN;
   return new S3Client({
     endpoint,
+    requestHandler: { connectionTimeout: 5000, socketTimeout: 60_000 },
     forcePathStyle: endpoint !== undefined,
     region: environment.AWS_REGION ?? 'us-east-1',
     ...(accessKeyId &&
@@ -134,5 +139,13 @@ async function unlessNotFound<Reply>(request: Promise<Reply>): Promise<Reply | u
       return undefined;
     }
     throw error;
+  }
+}
+
+async function reaching<Reply>(request: Promise<Reply>): Promise<Reply> {
+  try {
+    return await request;
+  } catch (error) {
+    throw new TransientError(`The store is failing (${describe(error)}).`);
   }
 }

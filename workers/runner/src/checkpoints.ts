@@ -1,3 +1,4 @@
+import { readFile } from 'node:fs/promises';
 import { type Checkpoints, decode, encode, type Snapshot, takeSnapshot } from '@shiftwork/kit';
 import { InputError } from '@shiftwork/protocol';
 import type { Session } from './session';
@@ -67,11 +68,8 @@ export function jobShelf({ assignment, parcels, supervisor }: Session): Shelf {
   return {
     owner: () => assignment.job,
     async read() {
-      const bytes = assignment.checkpoint && (await parcels.unpack(assignment.checkpoint));
-      if (bytes === undefined) {
-        throw new InputError("The store has lost the job's checkpoint. Submit the job again.");
-      }
-      return bytes ?? undefined;
+      const path = await supervisor.fetchCheckpoint();
+      return path === undefined ? undefined : readFile(path);
     },
     write: async (bytes) => supervisor.saveCheckpoint(await parcels.store('scratch', bytes)),
   };

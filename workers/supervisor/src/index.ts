@@ -1,2 +1,3 @@
+export { findGpus } from './gpus';
 export type { SupervisorSettings } from './settings';
 export { Supervisor } from './supervisor';

@@ -17,6 +17,8 @@ export interface SupervisorSettings {
   passEnv: string[];
   /** For cached artifacts and for scratch files. Several supervisors may share it. */
   folder: string;
+  /** Inputs that no job has used for a few minutes are deleted from the cache beyond this size. */
+  cacheBytes: number;
   /** The script that a runner process starts from. */
   runnerPath: string;
   /** The time between checkpoints, and so the most work that a crash loses. */

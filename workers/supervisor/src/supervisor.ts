@@ -4,6 +4,7 @@ import { Connection } from '@shiftwork/client';
 import {
   type Heartbeat,
   type HeartbeatReply,
+  InputError,
   type Machine,
   messageOf,
   WORKER_PROTOCOL,
@@ -11,7 +12,8 @@ import {
 } from '@shiftwork/protocol';
 import { WorkerQueues } from '@shiftwork/queue';
 import { RunnerPool } from './compute/runner-pool';
-import { Cache } from './files/cache';
+import { Cache, UPKEEP_MS } from './files/cache';
+import { clearAbandonedScratch } from './files/scratch';
 import { Lease } from './leases/lease';
 import { describeMachine } from './machine';
 import type { SupervisorSettings } from './settings';
@@ -39,14 +41,17 @@ export class Supervisor {
     this.connection = new Connection({ url, token, retrySeconds: RETRY_SECONDS });
     this.queues = new WorkerQueues(queueUrl, warn);
     this.runners = new RunnerPool(settings.runnerPath);
-    this.cache = new Cache(settings.folder);
+    this.cache = new Cache(settings.folder, settings.cacheBytes);
   }
 
   async start(): Promise<void> {
     try {
       this.runners.prepare();
+      await clearAbandonedScratch(this.settings.folder);
+      await this.queues.check().catch(explainQueue);
       await this.queues.consume(this.id, (message) => this.receive(message));
       void this.keepBeating(await this.beat());
+      void this.keepCacheBounded();
     } catch (error) {
       await this.close();
       throw error;
@@ -78,16 +83,35 @@ export class Supervisor {
       // The reply says which leases to stop, and how.
       this.beat().catch(() => {});
     } else if (this.isAccepting && !this.leases.has(id)) {
-      const { settings, connection, runners, cache } = this;
-      const lease = new Lease(id, {
-        settings,
-        connection,
-        runners,
-        cache,
-        closing: this.closing.signal,
-      });
-      this.leases.set(id, lease);
-      void lease.ended.then(() => this.leases.delete(id));
+      this.take(id);
+    }
+  }
+
+  private take(id: string): void {
+    const { settings, connection, runners, cache } = this;
+    const forfeit = [...this.leases.values()].filter(({ isForfeit }) => isForfeit);
+    const devicesFree = Promise.all(forfeit.map(({ ended }) => ended));
+    const lease = new Lease(id, {
+      settings,
+      connection,
+      runners,
+      cache,
+      devicesFree,
+      closing: this.closing.signal,
+    });
+    this.leases.set(id, lease);
+    void lease.ended.then(() => this.leases.delete(id));
+  }
+
+  private async keepCacheBounded(): Promise<void> {
+    while (!this.closing.signal.aborted) {
+      try {
+        await this.cache.markUsed([...this.leases.values()].flatMap(({ inputs }) => inputs));
+        await this.cache.trim();
+      } catch (error) {
+        this.settings.logger.warn(`The cache could not be trimmed: ${messageOf(error)}`);
+      }
+      await sleep(UPKEEP_MS, undefined, { ref: false });
     }
   }
 
@@ -125,4 +149,10 @@ export class Supervisor {
     reply.stop.forEach((order) => this.leases.get(order.lease)?.stop(order));
     return reply;
   }
+}
+
+function explainQueue(error: unknown): never {
+  throw new InputError(
+    `The queue cannot be reached (${messageOf(error)}). Check SHIFTWORK_QUEUE_URL.`,
+  );
 }

@@ -6,16 +6,23 @@ import {
   UnauthorizedException,
 } from '@nestjs/common';
 import { Reflector } from '@nestjs/core';
-import { PERMISSION, type Permission, ROLES_WITH } from './needs';
+import { RateLimit } from '../http/rate-limit';
+import { ApiSettings } from '../platform/settings';
+import { ACROSS_PROJECTS, PERMISSION, type Permission, ROLES_WITH } from './needs';
 import type { AuthenticatedRequest, Principal } from './principal';
 import { Tokens } from './tokens';
 
 @Injectable()
 export class AccessGuard implements CanActivate {
+  private readonly rateLimit: RateLimit;
+
   constructor(
     private readonly reflector: Reflector,
     private readonly tokens: Tokens,
-  ) {}
+    settings: ApiSettings,
+  ) {
+    this.rateLimit = new RateLimit(settings.requestsPerMinute);
+  }
 
   async canActivate(context: ExecutionContext): Promise<boolean> {
     const targets = [context.getHandler(), context.getClass()];
@@ -25,11 +32,9 @@ export class AccessGuard implements CanActivate {
     }
     const request = context.switchToHttp().getRequest<AuthenticatedRequest>();
     request.principal = await this.authenticate(request.headers.authorization);
-    const roles = needed ? ROLES_WITH[needed] : [];
-    if (!roles.includes(request.principal.role)) {
-      throw new ForbiddenException(
-        `This needs a token with one of the roles: ${roles.join(', ')}.`,
-      );
+    authorize(request.principal, needed);
+    if (needed !== 'work') {
+      await this.rateLimit.count(request.principal.id);
     }
     return true;
   }
@@ -46,5 +51,15 @@ export class AccessGuard implements CanActivate {
       );
     }
     return principal;
+  }
+}
+
+function authorize({ role, project }: Principal, needed?: Exclude<Permission, 'nothing'>): void {
+  const roles = needed ? ROLES_WITH[needed] : [];
+  if (!needed || !roles.includes(role)) {
+    throw new ForbiddenException(`This needs a token with one of the roles: ${roles.join(', ')}.`);
+  }
+  if (project !== null && ACROSS_PROJECTS.includes(needed)) {
+    throw new ForbiddenException(`This needs a token for all projects, not just "${project}".`);
   }
 }

@@ -1,7 +1,12 @@
 import { Module } from '@nestjs/common';
 import { APP_GUARD } from '@nestjs/core';
+import { AccessController } from './access.controller';
 import { AccessGuard } from './access.guard';
+import { Projects } from './projects';
 import { Tokens } from './tokens';
 
-@Module({ providers: [Tokens, { provide: APP_GUARD, useClass: AccessGuard }] })
+@Module({
+  controllers: [AccessController],
+  providers: [Projects, Tokens, { provide: APP_GUARD, useClass: AccessGuard }],
+})
 export class AccessModule {}

@@ -4,7 +4,7 @@ import type { FastifyRequest } from 'fastify';
 import type { EntityManager } from 'typeorm';
 import { ProjectRow, type TokenRow } from '../database/entities';
 
-export type Principal = Pick<TokenRow, 'owner' | 'role' | 'project'>;
+export type Principal = Pick<TokenRow, 'id' | 'owner' | 'role' | 'project' | 'createdAt'>;
 
 export type AuthenticatedRequest = FastifyRequest & { principal?: Principal };
 
@@ -24,6 +24,12 @@ export function projectFor(caller: Principal, named?: string): string {
     throw new ForbiddenException(`This token is good only in the project "${caller.project}".`);
   }
   return project;
+}
+
+export function requireOwner(caller: Principal, owner: string, thing: string): void {
+  if (caller.role !== 'admin' && caller.owner !== owner) {
+    throw new ForbiddenException(`Only its owner, ${owner}, or an admin can change this ${thing}.`);
+  }
 }
 
 /** A project comes into being with its first job or artifact. */

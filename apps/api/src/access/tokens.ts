@@ -1,14 +1,33 @@
-import { createHash } from 'node:crypto';
-import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { DataSource } from 'typeorm';
-import { type Role, TokenRow } from '../database/entities';
+import { createHash, randomBytes } from 'node:crypto';
+import {
+  ConflictException,
+  Injectable,
+  NotFoundException,
+  type OnModuleInit,
+} from '@nestjs/common';
+import {
+  type IssuedToken,
+  type Page,
+  type Role,
+  type Token,
+  type TokenRequest,
+  ValidationError,
+} from '@shiftwork/protocol';
+import { DataSource, type EntityManager, In, IsNull, Not } from 'typeorm';
+import { TokenRow } from '../database/entities';
 import { takeTurn } from '../database/locks';
 import { ApiSettings } from '../platform/settings';
-import type { Principal } from './principal';
+import { ensureProject, type Principal, projectFor } from './principal';
+
+const SERVER_ADMINS = { role: 'admin', project: IsNull() } as const;
 
 /** Tokens are long and random, so a fast hash is enough. */
 export function hashToken(token: string): string {
   return createHash('sha256').update(token).digest('hex');
+}
+
+export function presentToken({ id, owner, role, project, createdAt }: Principal): Token {
+  return { id, owner, role, project, createdAt: createdAt.toISOString() };
 }
 
 @Injectable()
@@ -18,24 +37,79 @@ export class Tokens implements OnModuleInit {
     private readonly settings: ApiSettings,
   ) {}
 
-  /** The tokens in the settings replace those that earlier settings gave. */
-  async onModuleInit(): Promise<void> {
-    const { adminToken, workerToken } = this.settings;
-    const rowFor = (token: string, role: Role) => {
-      return { hash: hashToken(token), owner: role, role, isFromSettings: true };
-    };
-    const rows = [
-      rowFor(adminToken, 'admin'),
-      ...(workerToken ? [rowFor(workerToken, 'worker')] : []),
-    ];
-    await this.database.transaction(async (transaction) => {
+  onModuleInit(): Promise<void> {
+    return this.database.transaction(async (transaction) => {
       await takeTurn(transaction, 'tokens');
-      await transaction.delete(TokenRow, { isFromSettings: true });
-      await transaction.insert(TokenRow, rows);
+      await this.adoptSettings(transaction);
+      if (!(await transaction.existsBy(TokenRow, SERVER_ADMINS))) {
+        const { token } = await create(transaction, { owner: 'admin', role: 'admin' });
+        await this.settings.keepFirstToken?.(token);
+      }
     });
   }
 
   find(token: string): Promise<Principal | null> {
     return this.database.manager.findOneBy(TokenRow, { hash: hashToken(token) });
   }
+
+  /** An admin of one project makes tokens for that project alone. */
+  issue(caller: Principal, request: TokenRequest): Promise<IssuedToken> {
+    const project = caller.project === null ? request.project : projectFor(caller, request.project);
+    if (request.role === 'worker' && project !== undefined) {
+      throw ValidationError.at('project', "must be left out, since workers run all projects' jobs");
+    }
+    return this.database.transaction((transaction) => create(transaction, { ...request, project }));
+  }
+
+  async list({ project }: Principal): Promise<Page<Token>> {
+    const where = project === null ? {} : { project };
+    const rows = await this.database.manager.find(TokenRow, { where, order: { createdAt: 'ASC' } });
+    return { items: rows.map(presentToken), next: null };
+  }
+
+  async revoke(caller: Principal, id: string): Promise<void> {
+    if (!(await this.list(caller)).items.some((token) => token.id === id)) {
+      throw new NotFoundException(`There is no token ${id}. "shiftwork tokens" lists their ids.`);
+    }
+    await this.database.transaction(async (transaction) => {
+      await takeTurn(transaction, 'tokens');
+      if (await transaction.existsBy(TokenRow, { id, isFromSettings: true })) {
+        throw new ConflictException("This token is in the server's settings. Change it there.");
+      }
+      await transaction.delete(TokenRow, id);
+      if (!(await transaction.existsBy(TokenRow, SERVER_ADMINS))) {
+        throw new ConflictException('This is the last admin token. Make another one first.');
+      }
+    });
+  }
+
+  /** The tokens in the settings replace those that earlier settings gave. */
+  private async adoptSettings(transaction: EntityManager): Promise<void> {
+    const given: [Role, string | undefined][] = [
+      ['admin', this.settings.adminToken],
+      ['worker', this.settings.workerToken],
+    ];
+    const rows = given.flatMap(([role, token]) =>
+      token
+        ? { hash: hashToken(token), owner: role, role, project: null, isFromSettings: true }
+        : [],
+    );
+    await transaction.delete(TokenRow, {
+      isFromSettings: true,
+      hash: Not(In(rows.map(({ hash }) => hash))),
+    });
+    for (const row of rows) {
+      await transaction.upsert(TokenRow, row, ['hash']);
+    }
+  }
+}
+
+async function create(transaction: EntityManager, request: TokenRequest): Promise<IssuedToken> {
+  const token = `sw_${randomBytes(24).toString('hex')}`;
+  const project = request.project ?? null;
+  if (project !== null) {
+    await ensureProject(transaction, project);
+  }
+  const row = transaction.create(TokenRow, { ...request, project, hash: hashToken(token) });
+  return { ...presentToken(await transaction.save(row)), token };
 }

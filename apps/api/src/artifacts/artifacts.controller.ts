@@ -1,4 +1,4 @@
-import { Controller, Get, Param, Post, Query, Req, Res } from '@nestjs/common';
+import { Controller, Delete, Get, Param, Post, Query, Req, Res } from '@nestjs/common';
 import { ApiBody, ApiConsumes, ApiTags } from '@nestjs/swagger';
 import {
   type Artifact,
@@ -48,5 +48,16 @@ export class ArtifactsController {
     @Res() reply: FastifyReply,
   ): Promise<void> {
     return this.downloads.sendReferenced(caller, reference, query, reply);
+  }
+
+  @Delete(':ref')
+  @Needs('write')
+  @Documented('Deletes a name, or one version of it.', undefined, 204)
+  remove(
+    @Caller() caller: Principal,
+    @Param('ref') reference: string,
+    @Query({ schema: downloadQuerySchema.pick({ project: true }) }) { project }: DownloadQuery,
+  ): Promise<void> {
+    return this.uploads.remove(caller, reference, project);
   }
 }

@@ -1,7 +1,8 @@
-import { randomUUID } from 'node:crypto';
+import { createHash, randomUUID } from 'node:crypto';
 import { mkdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { Readable } from 'node:stream';
+import { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
 import {
   Injectable,
   NotFoundException,
@@ -10,9 +11,15 @@ import {
   PayloadTooLargeException,
 } from '@nestjs/common';
 import { type Bytes, saveAndHash } from '@shiftwork/files';
-import { LIMITS, messageOf, type StoredBlob } from '@shiftwork/protocol';
+import { type Corruption, LIMITS, messageOf, type StoredBlob } from '@shiftwork/protocol';
 import { openStore, type Store } from '@shiftwork/storage';
+import { DataSource, type EntityManager } from 'typeorm';
+import { COLLECTION } from '../database/locks';
 import { ApiSettings } from '../platform/settings';
+
+const MARK_USED = `
+  INSERT INTO blob_uses SELECT $2, clock_timestamp() FROM pg_advisory_xact_lock_shared(hashtextextended($1, 0))
+  ON CONFLICT (sha256) DO UPDATE SET used_at = excluded.used_at`;
 
 export interface StagedFile extends StoredBlob {
   path: string;
@@ -38,7 +45,10 @@ export function refuseOversize(size: number): void {
 export class Blobs implements OnModuleInit, OnApplicationShutdown {
   store!: Store;
 
-  constructor(private readonly settings: ApiSettings) {}
+  constructor(
+    private readonly database: DataSource,
+    private readonly settings: ApiSettings,
+  ) {}
 
   async onModuleInit(): Promise<void> {
     await mkdir(this.settings.stagingFolder, { recursive: true, mode: 0o700 });
@@ -63,8 +73,24 @@ export class Blobs implements OnModuleInit, OnApplicationShutdown {
     }
   }
 
-  async keep({ path, sha256, size }: StagedFile): Promise<StoredBlob> {
-    if ((await this.store.sizeOf(artifactKey(sha256))) !== size) {
+  /** Whether the store has a blob. The collector then spares it, so the answer stays true. */
+  async vouchFor({ sha256, size }: StoredBlob, database = this.database.manager): Promise<boolean> {
+    await database.query(MARK_USED, [COLLECTION, sha256]);
+    return (await this.store.sizeOf(artifactKey(sha256))) === size;
+  }
+
+  /** Deletes a blob that no longer matches its hash, so that an upload can replace it. */
+  async deleteIfCorrupt({ sha256, within }: Corruption): Promise<void> {
+    const hash = createHash('sha256');
+    await pipeline((await this.store.read(artifactKey(sha256))) ?? Readable.from([]), hash);
+    if (hash.digest('hex') !== sha256) {
+      this.settings.logger.error({ sha256 }, 'A stored file was corrupt or lost, and is deleted');
+      await this.store.delete([sha256, ...(within ? [within] : [])].map(artifactKey));
+    }
+  }
+
+  async keep({ path, sha256, size }: StagedFile, database?: EntityManager): Promise<StoredBlob> {
+    if (!(await this.vouchFor({ sha256, size }, database))) {
       await this.store.moveIn(artifactKey(sha256), path);
     }
     return { sha256, size };

@@ -12,6 +12,7 @@ import {
 import { type EntityManager, IsNull, Not } from 'typeorm';
 import { z } from 'zod';
 import { ArtifactRow, JobRow } from '../database/entities';
+import { COLLECTION, shareTurn } from '../database/locks';
 import { ApiSettings } from '../platform/settings';
 import { Blobs } from './blobs';
 import { registerArtifact } from './registry';
@@ -40,6 +41,7 @@ export class References {
 
   async resolve(database: EntityManager, project: string, source: string): Promise<Resolved> {
     const reference = parseReference(source);
+    await shareTurn(database, COLLECTION);
     switch (reference?.scheme) {
       case 'sha256':
         return findByHash(database, project, reference.sha256);
@@ -61,7 +63,9 @@ export class References {
       const cure = suggest(name, Object.keys(builtins));
       throw new NotFoundException(`There is no built-in data set "${name}". ${cure}`);
     }
-    const blob = await this.blobs.add(createReadStream(path));
+    const blob = await this.blobs.stage(createReadStream(path), (file) =>
+      this.blobs.keep(file, database),
+    );
     const content = { ...blob, filename: basename(path), isFolder: false };
     if (!(await database.existsBy(ArtifactRow, { project, sha256: blob.sha256 }))) {
       await registerArtifact(database, { project, owner: 'shiftwork', content });

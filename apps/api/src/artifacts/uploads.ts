@@ -1,8 +1,16 @@
 import type { IncomingMessage } from 'node:http';
-import { Injectable } from '@nestjs/common';
-import { type Artifact, type Content, InputError, type UploadQuery } from '@shiftwork/protocol';
-import { DataSource } from 'typeorm';
-import { type Principal, projectFor } from '../access/principal';
+import { Injectable, NotFoundException } from '@nestjs/common';
+import {
+  type Artifact,
+  type Content,
+  InputError,
+  isServerSource,
+  parseReference,
+  type UploadQuery,
+} from '@shiftwork/protocol';
+import { DataSource, type EntityManager } from 'typeorm';
+import { type Principal, projectFor, requireOwner } from '../access/principal';
+import { ArtifactRow } from '../database/entities';
 import { ARCHIVE_EXTENSION, looksLikeArchive } from './archives';
 import { Blobs, refuseOversize, type StagedFile } from './blobs';
 import { storeFolder } from './folders';
@@ -19,19 +27,47 @@ export class Uploads {
 
   async receive(caller: Principal, query: UploadQuery, body: IncomingMessage): Promise<Artifact> {
     const project = projectFor(caller, query.project);
-    const content =
-      query.from === undefined
-        ? await this.storeBody(body, query)
-        : await this.takeOver(project, query.from, query.filename);
-    const registration = { project, owner: caller.owner, name: query.name, content };
-    const row = await this.database.transaction((transaction) =>
-      registerArtifact(transaction, registration),
-    );
+    const { from, name, filename } = query;
+    const uploaded = from === undefined ? await this.storeBody(body, query) : undefined;
+    const row = await this.database.transaction(async (transaction) => {
+      const content = uploaded ?? (await this.takeOver(transaction, project, from ?? '', filename));
+      return registerArtifact(transaction, { project, owner: caller.owner, name, content });
+    });
     return presentArtifact(row);
   }
 
-  private async takeOver(project: string, source: string, filename?: string): Promise<Content> {
-    const { content } = await this.references.resolve(this.database.manager, project, source);
+  /** Takes a name away. The content goes at the next collection, unless a job refers to it. */
+  async remove(caller: Principal, source: string, named?: string): Promise<void> {
+    const reference = parseReference(isServerSource(source) ? source : `artifact:${source}`);
+    if (reference?.scheme !== 'artifact') {
+      throw new InputError(
+        'Only a name can be deleted. Write artifact:NAME or artifact:NAME@VERSION.',
+      );
+    }
+    const { name, version } = reference;
+    const where = { project: projectFor(caller, named), name, ...(version && { version }) };
+    const rows = await this.database.manager.findBy(ArtifactRow, where);
+    if (rows.length === 0) {
+      throw new NotFoundException(`The project "${where.project}" has no ${source}.`);
+    }
+    rows.forEach(({ owner }) => requireOwner(caller, owner, 'artifact'));
+    await this.database.manager.update(
+      ArtifactRow,
+      rows.map(({ id }) => id),
+      { name: null, version: null },
+    );
+  }
+
+  private async takeOver(
+    transaction: EntityManager,
+    project: string,
+    source: string,
+    filename?: string,
+  ) {
+    const { content } = await this.references.resolve(transaction, project, source);
+    if (!(await this.blobs.vouchFor(content, transaction))) {
+      throw new NotFoundException(`The store has lost ${source}. Upload it again.`);
+    }
     return { ...content, filename: filename ?? content.filename };
   }
 

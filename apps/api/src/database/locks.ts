@@ -4,3 +4,14 @@ import type { EntityManager } from 'typeorm';
 export async function takeTurn(transaction: EntityManager, name: string): Promise<void> {
   await transaction.query('SELECT pg_advisory_xact_lock(hashtextextended($1, 0))', [name]);
 }
+
+/** Any number may share a turn, but not while someone has taken it. */
+export async function shareTurn(transaction: EntityManager, name: string): Promise<void> {
+  await transaction.query('SELECT pg_advisory_xact_lock_shared(hashtextextended($1, 0))', [name]);
+}
+
+/** Shared by whoever comes to depend on stored content, and taken by the collector of garbage. */
+export const COLLECTION = 'collection';
+
+/** Keeps a collection and a backup from running at the same time. */
+export const MAINTENANCE = 'maintenance';

@@ -1,4 +1,4 @@
-import { migrations } from '@shiftwork/migrations';
+import { migrations as allMigrations } from '@shiftwork/migrations';
 import { InputError, messageOf } from '@shiftwork/protocol';
 import pg from 'pg';
 import { DataSource, DefaultNamingStrategy } from 'typeorm';
@@ -12,7 +12,7 @@ class SnakeCaseColumns extends DefaultNamingStrategy {
 }
 
 /** Connects, and brings the schema up to date. */
-export async function openDatabase(url: string): Promise<DataSource> {
+export async function openDatabase(url: string, migrations = allMigrations): Promise<DataSource> {
   const database = new DataSource({
     type: 'postgres',
     driver: pg,

@@ -10,6 +10,7 @@ import {
 } from '@shiftwork/protocol';
 import type { FastifyReply } from 'fastify';
 import type { Logger } from 'pino';
+import { TooManyRequests } from './rate-limit';
 
 /** Node's network errors, and PostgreSQL's classes for connections, deadlocks and shutdowns. */
 const PASSING_CODES = /^(ECONN|EPIPE|ETIMEDOUT|ENOSPC|08|40|53|57P)/;
@@ -28,6 +29,9 @@ export class ProblemFilter implements ExceptionFilter {
     }
     if (status === 401) {
       reply.header('www-authenticate', 'Bearer');
+    }
+    if (error instanceof TooManyRequests) {
+      reply.header('retry-after', error.seconds);
     }
     const problem: Problem = {
       type: 'about:blank',

@@ -1,12 +1,13 @@
 import { randomBytes } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import type { Assignment } from '@shiftwork/protocol';
-import { DataSource } from 'typeorm';
+import { DataSource, LessThan } from 'typeorm';
 import { hashToken } from '../access/tokens';
-import { JobInputRow, LeaseRow, SavedTaskRow, WorkerRow } from '../database/entities';
+import { AttemptRow, JobInputRow, LeaseRow, SavedTaskRow, WorkerRow } from '../database/entities';
 import { notify } from '../database/notify';
 import { beginAttempt } from '../lifecycle/attempts';
-import { type Held, underLease } from './holder';
+import { updateJob } from '../lifecycle/jobs';
+import { type Held, type Holding, underLease } from './holder';
 
 @Injectable()
 export class Claims {
@@ -21,6 +22,15 @@ export class Claims {
       }
       await held.transaction.update(LeaseRow, id, { tokenHash: hashToken(token) });
       return { ...(await describeWork(held)), token };
+    });
+  }
+
+  /** For an attempt that has found its checkpoint lost or corrupt, and so will report all anew. */
+  startOver(holding: Holding): Promise<void> {
+    return underLease(this.database, holding, async ({ transaction, job }) => {
+      const earlier = { jobId: job.id, number: LessThan(job.attemptCount) };
+      await transaction.update(AttemptRow, earlier, { supersededAfter: 0 });
+      await updateJob(transaction, job, { checkpoint: null });
     });
   }
 }

@@ -2,6 +2,7 @@ import type { Readable } from 'node:stream';
 import { Injectable } from '@nestjs/common';
 import {
   areaSchema,
+  type Corruption,
   sha256Schema,
   type Transfer,
   type TransferRequest,
@@ -26,8 +27,11 @@ export class LeaseFiles {
   async planTransfer(holding: Holding, request: TransferRequest): Promise<Transfer> {
     const { store } = this.blobs;
     const key = await this.keyOf(holding, request);
-    const isStored = (await store.sizeOf(key)) === request.size;
     const isUpload = request.direction === 'upload';
+    const isStored =
+      isUpload && request.area === 'artifacts'
+        ? await this.blobs.vouchFor(request)
+        : (await store.sizeOf(key)) === request.size;
     const url = await (isUpload ? store.uploadUrl(key, request.size) : store.downloadUrl(key));
     return { isStored, url: url ?? null };
   }
@@ -50,6 +54,11 @@ export class LeaseFiles {
   async discard(holding: Holding, { sha256 }: Place): Promise<void> {
     const { jobId } = await requireLease(this.database.manager, holding);
     await this.blobs.discardScratch(jobId, [sha256]);
+  }
+
+  async checkCorruption(holding: Holding, corruption: Corruption): Promise<void> {
+    await requireLease(this.database.manager, holding);
+    await this.blobs.deleteIfCorrupt(corruption);
   }
 
   private async keyOf(holding: Holding, { area, sha256 }: Place): Promise<string> {

@@ -13,6 +13,8 @@ import {
 import { ApiExcludeController } from '@nestjs/swagger';
 import {
   type Assignment,
+  type Corruption,
+  corruptionSchema,
   type Outcome,
   outcomeSchema,
   type Report,
@@ -54,6 +56,19 @@ export class LeasesController {
   @ReadsBody('report')
   finish(@Holder() holding: Holding, @Body({ schema: outcomeSchema }) outcome: Outcome) {
     return this.results.receiveOutcome(holding, outcome);
+  }
+
+  @Delete('checkpoint')
+  dropCheckpoint(@Holder() holding: Holding): Promise<void> {
+    return this.claims.startOver(holding);
+  }
+
+  @Post('corruptions')
+  reportCorruption(
+    @Holder() holding: Holding,
+    @Body({ schema: corruptionSchema }) found: Corruption,
+  ) {
+    return this.files.checkCorruption(holding, found);
   }
 
   @Post('transfers')

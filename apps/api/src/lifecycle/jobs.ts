@@ -41,6 +41,7 @@ export async function setStatus(
   await updateJob(transaction, job, {
     status,
     waitingFor: null,
+    reservation: null,
     error: null,
     notBefore: null,
     isSeenByParent: false,

@@ -4,6 +4,7 @@ import type { Placement } from '@shiftwork/scheduler';
 import { type EntityManager, IsNull } from 'typeorm';
 import { type JobRow, LeaseRow, OutboxRow, TaskRow } from '../database/entities';
 import { notify } from '../database/notify';
+import { recordUsage } from './usage';
 
 /** The message leaves only if the transaction commits. */
 export async function promptWorker(
@@ -17,9 +18,9 @@ export async function promptWorker(
 }
 
 export async function offerLease(transaction: EntityManager, placement: Placement): Promise<void> {
-  const { job: jobId, worker: workerId, role, booking } = placement;
+  const { job: jobId, worker: workerId, role, booking, backfillFor } = placement;
   const lease = { id: randomUUID(), jobId, workerId, role, booking, state: 'offered' as const };
-  await transaction.insert(LeaseRow, lease);
+  await transaction.insert(LeaseRow, { ...lease, backfillFor });
   await promptWorker(transaction, lease, 'start');
 }
 
@@ -50,6 +51,9 @@ export async function stopLeasesOf(
 }
 
 export async function removeLease(transaction: EntityManager, lease: LeaseRow): Promise<void> {
+  if (lease.role === 'attempt' && lease.claimedAt) {
+    await recordUsage(transaction, lease);
+  }
   await transaction.delete(TaskRow, { loanId: lease.id, reply: IsNull() });
   await transaction.delete(LeaseRow, lease.id);
   await notify(transaction, 'schedule', `news:${lease.jobId}`);

@@ -1,12 +1,12 @@
 import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
-import { type Placement, schedule } from '@shiftwork/scheduler';
+import { type Placement, type Plan, schedule } from '@shiftwork/scheduler';
 import { DataSource, type EntityManager } from 'typeorm';
 import { JobRow, LeaseRow } from '../database/entities';
 import { takeTurn } from '../database/locks';
 import { offerLease, stopLease } from '../lifecycle/leases';
 import { Loops } from '../platform/loops';
 import { ApiSettings } from '../platform/settings';
-import { readClusterState } from './cluster-state';
+import { readClusterState, type Waiting } from './cluster-state';
 
 /**
  * Carries out the plans of the pure scheduler. It skips jobs that another transaction has locked,
@@ -26,14 +26,15 @@ export class Scheduler implements OnApplicationBootstrap {
 
   private async schedule(transaction: EntityManager): Promise<void> {
     await takeTurn(transaction, 'scheduler');
-    const plan = schedule(await readClusterState(transaction, this.settings.leaseSeconds));
+    const state = await readClusterState(transaction, this.settings.leaseSeconds);
+    const plan = schedule(state);
     for (const placement of plan.placements) {
       await place(transaction, placement);
     }
-    for (const loan of plan.recalls) {
-      await recall(transaction, loan);
+    for (const lease of plan.evictions) {
+      await evict(transaction, lease);
     }
-    await recordReasons(transaction, plan.reasons);
+    await recordWaits(transaction, state.waiting, plan);
   }
 }
 
@@ -49,26 +50,33 @@ async function place(transaction: EntityManager, placement: Placement): Promise<
   }
 }
 
-async function recall(transaction: EntityManager, id: string): Promise<void> {
+/** An attempt that gives way keeps its place in the queue, and spends no retry. */
+async function evict(transaction: EntityManager, id: string): Promise<void> {
   const seen = await transaction.findOneBy(LeaseRow, { id });
   const job = seen && (await tryLockJob(transaction, seen.jobId));
-  const loan = job && (await transaction.findOneBy(LeaseRow, { id }));
-  if (loan) {
-    await stopLease(transaction, loan, 'stopping');
+  const lease = job && (await transaction.findOneBy(LeaseRow, { id }));
+  if (lease) {
+    await stopLease(transaction, lease, lease.role === 'loan' ? 'stopping' : 'yielding');
   }
 }
 
-async function recordReasons(transaction: EntityManager, reasons: Map<string, string>) {
-  if (reasons.size === 0) {
+async function recordWaits(transaction: EntityManager, waiting: Waiting[], { waits }: Plan) {
+  const changes = waiting.flatMap(({ job: id, waitingFor, reservation }) => {
+    const wait = waits.get(id);
+    const isNew = wait && (wait.reason !== waitingFor || wait.reservation !== reservation);
+    return isNew ? { id, ...wait } : [];
+  });
+  if (changes.length === 0) {
     return;
   }
   await transaction.query(
     `WITH changed AS (
-       SELECT id, reason FROM jobs JOIN unnest($1::uuid[], $2::text[]) AS given (id, reason) USING (id)
-       WHERE status = 'queued' AND waiting_for IS DISTINCT FROM reason
-       FOR NO KEY UPDATE OF jobs SKIP LOCKED
+       SELECT given.* FROM jobs
+       JOIN json_to_recordset($1) AS given (id uuid, reason text, reservation text) USING (id)
+       WHERE status = 'queued' FOR NO KEY UPDATE OF jobs SKIP LOCKED
      )
-     UPDATE jobs SET waiting_for = reason FROM changed WHERE jobs.id = changed.id`,
-    [[...reasons.keys()], [...reasons.values()]],
+     UPDATE jobs SET waiting_for = reason, reservation = changed.reservation
+     FROM changed WHERE jobs.id = changed.id`,
+    [JSON.stringify(changes)],
   );
 }

@@ -1,4 +1,4 @@
-import { Controller, Get } from '@nestjs/common';
+import { Controller, Get, Header, Res } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import {
   CODE_VERSION,
@@ -7,22 +7,49 @@ import {
   kindSummarySchema,
   type Page,
   pageSchema,
+  type Readiness,
+  readinessSchema,
 } from '@shiftwork/protocol';
+import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
 import { Needs } from '../access/needs';
 import { Documented } from '../http/openapi';
 import { ApiSettings } from '../platform/settings';
+import { Health } from './health';
+import { Meters } from './meters';
 
 @ApiTags('System')
 @Controller()
 export class SystemController {
-  constructor(private readonly settings: ApiSettings) {}
+  constructor(
+    private readonly settings: ApiSettings,
+    private readonly checks: Health,
+    private readonly meters: Meters,
+  ) {}
 
   @Get('healthz')
   @Needs('nothing')
   @Documented('Says that the server is alive.', z.object({ version: z.string() }))
   health(): { version: string } {
     return { version: CODE_VERSION };
+  }
+
+  @Get('readyz')
+  @Needs('nothing')
+  @Documented('Says which parts work. It is 503 without the database.', readinessSchema)
+  async readiness(@Res({ passthrough: true }) reply: FastifyReply): Promise<Readiness> {
+    const readiness = await this.checks.check();
+    // Without the queue or the store, jobs can still be submitted and read.
+    reply.status(readiness.database === 'ok' ? 200 : 503);
+    return readiness;
+  }
+
+  @Get('metrics')
+  @Needs('observe')
+  @Header('content-type', 'text/plain; version=0.0.4')
+  @Documented("Gives the server's own figures, for Prometheus.")
+  metrics(): Promise<string> {
+    return this.meters.read();
   }
 
   @Get('v1/kinds')

@@ -1,5 +1,6 @@
+import type { LeaseState } from '@shiftwork/scheduler';
 import { type EntityManager, Raw } from 'typeorm';
-import { WorkerRow } from '../database/entities';
+import type { WorkerRow } from '../database/entities';
 
 const HEARTBEATS_PER_LEASE = 8;
 const HEARTBEATS_UNTIL_OFFLINE = 3;
@@ -13,14 +14,27 @@ export function olderThan(seconds: number) {
   return Raw((column) => `${column} < now() - make_interval(secs => :seconds)`, { seconds });
 }
 
-/** A silent worker gets no new work well before it loses the work that it has. */
-export function findOnlineWorkers(database: EntityManager, leaseSeconds: number) {
-  const seconds = HEARTBEATS_UNTIL_OFFLINE * heartbeatSeconds(leaseSeconds);
-  return database
-    .createQueryBuilder(WorkerRow, 'worker')
-    .where('worker.isAccepting AND worker.lastSeenAt > now() - make_interval(secs => :seconds)', {
-      seconds,
-    })
-    .orderBy('worker.id')
-    .getMany();
+/** A silent worker counts as offline, and gets no new work, well before it loses what it has. */
+export function readWorkers(database: EntityManager, leaseSeconds: number) {
+  return database.query<(WorkerRow & { isOnline: boolean })[]>(
+    `SELECT id, machine, is_draining AS "isDraining", last_seen_at AS "lastSeenAt",
+       is_accepting AND last_seen_at > now() - make_interval(secs => $1) AS "isOnline"
+     FROM workers ORDER BY machine->>'name', id`,
+    [HEARTBEATS_UNTIL_OFFLINE * heartbeatSeconds(leaseSeconds)],
+  );
+}
+
+/** Those that take new work. */
+export async function findOnlineWorkers(database: EntityManager, leaseSeconds: number) {
+  const workers = await readWorkers(database, leaseSeconds);
+  return workers.filter(({ isOnline, isDraining }) => isOnline && !isDraining);
+}
+
+export function readLeases(database: EntityManager) {
+  return database.query<(LeaseState & { worker: string })[]>(
+    `SELECT leases.id, job_id AS job, worker_id AS worker, role, booking, project, owner,
+       spec->'priority' AS priority, spec->'preemptible' AS preemptible,
+       state IN ('stopping', 'yielding') AS "isStopping", backfill_for AS "backfillFor"
+     FROM leases JOIN jobs ON jobs.id = job_id ORDER BY claimed_at`,
+  );
 }

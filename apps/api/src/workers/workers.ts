@@ -1,20 +1,20 @@
-import { ConflictException, Injectable } from '@nestjs/common';
+import { Injectable, NotFoundException } from '@nestjs/common';
 import {
-  CODE_VERSION,
   groupBy,
   type Heartbeat,
   type HeartbeatReply,
   type Page,
   type StopOrder,
-  WORKER_PROTOCOL,
+  suggest,
   type WorkerSummary,
 } from '@shiftwork/protocol';
 import { WorkerQueues } from '@shiftwork/queue';
 import { DataSource, In } from 'typeorm';
+import { canSee, type Principal } from '../access/principal';
 import { LeaseRow, WorkerRow } from '../database/entities';
 import { notify } from '../database/notify';
 import { ApiSettings } from '../platform/settings';
-import { findOnlineWorkers, heartbeatSeconds } from './presence';
+import { heartbeatSeconds, readLeases, readWorkers } from './presence';
 
 @Injectable()
 export class Workers {
@@ -25,7 +25,6 @@ export class Workers {
   ) {}
 
   async receiveHeartbeat(id: string, heartbeat: Heartbeat): Promise<HeartbeatReply> {
-    requireCompatible(heartbeat);
     await this.recordPresence(id, heartbeat);
     return {
       nextInSeconds: heartbeatSeconds(this.settings.leaseSeconds),
@@ -33,24 +32,42 @@ export class Workers {
     };
   }
 
-  async list(): Promise<Page<WorkerSummary>> {
+  async list(caller: Principal): Promise<Page<WorkerSummary>> {
     const { manager } = this.database;
-    const workers = await manager.find(WorkerRow, { order: { id: 'ASC' } });
-    const online = await findOnlineWorkers(manager, this.settings.leaseSeconds);
-    const onlineIds = new Set(online.map(({ id }) => id));
-    const leases = groupBy(await manager.find(LeaseRow), ({ workerId }) => workerId);
-    const items = workers.map(({ id, machine, lastSeenAt }) => ({
+    const workers = await readWorkers(manager, this.settings.leaseSeconds);
+    const leases = groupBy(await readLeases(manager), ({ worker }) => worker);
+    const items = workers.map(({ id, machine, isOnline, isDraining, lastSeenAt }) => ({
       id,
       ...machine,
-      online: onlineIds.has(id),
+      online: isOnline,
+      draining: isDraining,
       lastSeenAt: lastSeenAt.toISOString(),
-      running: (leases.get(id) ?? []).map(({ jobId, role, booking }) => ({
-        job: jobId,
-        role,
-        booking,
-      })),
+      running: (leases.get(id) ?? []).map(({ job, project, role, booking }) => {
+        return { job: canSee(caller, project) ? job : null, role, booking };
+      }),
     }));
     return { items, next: null };
+  }
+
+  /** Takes a worker's id, or the name of any number of them. */
+  async setDraining(
+    caller: Principal,
+    named: string,
+    isDraining: boolean,
+  ): Promise<Page<WorkerSummary>> {
+    const { items: all } = await this.list(caller);
+    const items = all.filter(({ id, name }) => named === id || named === name);
+    if (items.length === 0) {
+      const names = all.map(({ name }) => name);
+      throw new NotFoundException(`There is no worker "${named}". ${suggest(named, names)}`);
+    }
+    await this.database.manager.update(
+      WorkerRow,
+      items.map(({ id }) => id),
+      { isDraining },
+    );
+    await notify(this.database.manager, 'schedule');
+    return { items: items.map((worker) => ({ ...worker, draining: isDraining })), next: null };
   }
 
   private async recordPresence(id: string, { machine, accepting }: Heartbeat): Promise<void> {
@@ -78,13 +95,10 @@ export class Workers {
     const states = new Map(leases.map(({ id, state }) => [id, state]));
     return ids
       .filter((id) => states.get(id) !== 'held' && states.get(id) !== 'offered')
-      .map((id) => ({ lease: id, checkpoint: states.get(id) === 'yielding' }));
-  }
-}
-
-function requireCompatible({ protocol, machine }: Heartbeat): void {
-  if (protocol !== WORKER_PROTOCOL) {
-    const versions = `This worker is ${machine.codeVersion}, and the server is ${CODE_VERSION}.`;
-    throw new ConflictException(`${versions} They cannot work together: upgrade the older one.`);
+      .map((id) => ({
+        lease: id,
+        checkpoint: states.get(id) === 'yielding',
+        isForfeit: !states.has(id),
+      }));
   }
 }

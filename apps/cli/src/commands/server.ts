@@ -1,3 +1,5 @@
+import { mkdir, writeFile } from 'node:fs/promises';
+import { inHome } from '../paths';
 import { startServer } from '../services/api';
 import { createLogger } from '../services/logger';
 import { readSettings, serverSettings } from '../services/settings';
@@ -20,6 +22,11 @@ export async function server({ host, port }: ServerOptions): Promise<void> {
     adminToken: settings.SHIFTWORK_ADMIN_TOKEN,
     workerToken: settings.SHIFTWORK_WORKER_TOKEN,
     logger,
+    async keepFirstToken(token) {
+      await mkdir(inHome(), { recursive: true, mode: 0o700 });
+      await writeFile(inHome('token'), token, { mode: 0o600 });
+      logger.info(`The first admin token is in ${inHome('token')}`);
+    },
   });
   const stopping = stopSignal();
   logger.info({ url: api.url }, 'The server is ready');

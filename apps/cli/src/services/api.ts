@@ -3,9 +3,19 @@ import { inHome } from '../paths';
 import { builtins, catalog } from './catalog';
 import { readSettings, tuningSettings } from './settings';
 
-type Given = Omit<ApiSettings, 'catalog' | 'builtins' | 'leaseSeconds' | 'stagingFolder'>;
+type Given = Omit<
+  ApiSettings,
+  'catalog' | 'builtins' | 'leaseSeconds' | 'requestsPerMinute' | 'stagingFolder'
+>;
 
 export function startServer(given: Given): Promise<RunningApi> {
-  const leaseSeconds = readSettings(tuningSettings).SHIFTWORK_LEASE_SECONDS;
-  return startApi({ ...given, catalog, builtins, leaseSeconds, stagingFolder: inHome('staging') });
+  const tuning = readSettings(tuningSettings);
+  return startApi({
+    ...given,
+    catalog,
+    builtins,
+    leaseSeconds: tuning.SHIFTWORK_LEASE_SECONDS,
+    requestsPerMinute: tuning.SHIFTWORK_REQUESTS_PER_MINUTE,
+    stagingFolder: inHome('staging'),
+  });
 }

@@ -1,4 +1,4 @@
-import { numeric, seconds, validate } from '@shiftwork/protocol';
+import { bytes, count, LIMITS, numeric, seconds, validate } from '@shiftwork/protocol';
 import { z } from 'zod';
 
 // Settings come from the environment, so that secrets stay out of the list of processes.
@@ -14,6 +14,8 @@ export const tuningSettings = z.object({
   SHIFTWORK_LEASE_SECONDS: numeric(z.number().min(1)).default(15),
   SHIFTWORK_CHECKPOINT_SECONDS: seconds.default(15),
   SHIFTWORK_GRACE_SECONDS: seconds.default(20),
+  SHIFTWORK_CACHE_SIZE: bytes.prefault('50GiB'),
+  SHIFTWORK_REQUESTS_PER_MINUTE: count.default(LIMITS.requestsPerMinute),
   SHIFTWORK_LOG_LEVEL: z.enum(['debug', 'info', 'warn', 'error']).optional(),
 });
 
@@ -21,7 +23,7 @@ export const serverSettings = z.object({
   SHIFTWORK_DATABASE_URL: urlOf(/^postgres(ql)?$/, 'postgres://user:password@localhost/shiftwork'),
   SHIFTWORK_QUEUE_URL: queueUrl,
   SHIFTWORK_STORAGE: z.string(),
-  SHIFTWORK_ADMIN_TOKEN: token,
+  SHIFTWORK_ADMIN_TOKEN: token.optional(),
   SHIFTWORK_WORKER_TOKEN: token.optional(),
 });
 

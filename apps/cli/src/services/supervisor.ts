@@ -21,6 +21,7 @@ export async function startSupervisor(given: Given, allowCommands: boolean): Pro
     passEnv: given.passEnv ?? [],
     kinds: kinds.map(({ name }) => name),
     folder: inHome('worker'),
+    cacheBytes: tuning.SHIFTWORK_CACHE_SIZE,
     runnerPath: packaged('dist/runner.js'),
     checkpointSeconds: tuning.SHIFTWORK_CHECKPOINT_SECONDS,
     graceSeconds: tuning.SHIFTWORK_GRACE_SECONDS,

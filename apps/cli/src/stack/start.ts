@@ -20,7 +20,7 @@ export interface StackOptions {
 
 export interface Stack {
   record: StackRecord;
-  /** Settles if the database ends by itself. */
+  /** Settles if the database has died for good. */
   broken: Promise<unknown>;
   stop(): Promise<void>;
 }
@@ -43,7 +43,7 @@ export async function startStack(options: StackOptions): Promise<Stack> {
     const record = await startServices(postgres, options, stops);
     await writeRecord(record);
     stops.unshift(removeRecord);
-    return { record, broken: postgres.ended, stop };
+    return { record, broken: postgres.broken, stop };
   } catch (error) {
     await stop();
     throw explain(error, options);

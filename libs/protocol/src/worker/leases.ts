@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { blobSchema, type Content, type StoredBlob } from '../api/artifact';
+import { blobSchema, type Content, sha256Schema, type StoredBlob } from '../api/artifact';
 import { logLineSchema, metricPointSchema } from '../api/events';
 import { jobErrorSchema, progressSchema, summarySchema, trackedSchema } from '../api/job';
 import { outputSchema } from '../api/outputs';
@@ -34,6 +34,8 @@ export interface StopOrder {
   lease: string;
   /** Whether the job will go on later, so that a last checkpoint is worth waiting for. */
   checkpoint: boolean;
+  /** The server has freed its devices already, and may give them to another job. */
+  isForfeit?: boolean;
 }
 
 export interface HeartbeatReply {
@@ -96,6 +98,13 @@ export const transferRequestSchema = blobSchema.extend({
   direction: z.enum(['upload', 'download']),
 });
 export type TransferRequest = z.output<typeof transferRequestSchema>;
+
+export const corruptionSchema = z.object({
+  sha256: sha256Schema,
+  /** The manifest of the folder that it was wanted for. */
+  within: sha256Schema.optional(),
+});
+export type Corruption = z.output<typeof corruptionSchema>;
 
 /** Where to move a blob's bytes. Without a URL they pass through the api. */
 export interface Transfer {

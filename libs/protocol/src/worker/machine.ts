@@ -36,9 +36,14 @@ export const workerSchema = machineSchema
   .extend({
     id: z.uuid(),
     online: z.boolean(),
+    draining: z.boolean().describe('It finishes what it has, and is given nothing more.'),
     lastSeenAt: z.iso.datetime(),
     running: z.array(
-      z.object({ job: z.uuid(), role: z.enum(['attempt', 'loan']), booking: bookingSchema }),
+      z.object({
+        job: z.uuid().nullable().describe("Null for another project's."),
+        role: z.enum(['attempt', 'loan']),
+        booking: bookingSchema,
+      }),
     ),
   })
   .meta({ id: 'Worker' });

@@ -6,7 +6,7 @@ import type { Dispatch, FanOutNews, SavedTask, TaskOrder, TaskReply } from './ta
 /** An assignment without its credentials, and with the places on this machine that it may use. */
 export interface RunnerAssignment extends Omit<
   Assignment,
-  'lease' | 'token' | 'role' | 'execution'
+  'lease' | 'token' | 'role' | 'execution' | 'checkpoint'
 > {
   worker: string;
   /** Removed when the lease ends. */
@@ -32,6 +32,8 @@ export interface SupervisorCalls {
   fetchContent(content: Content): Promise<string>;
   /** The path of a fresh copy of a scratch blob, or nothing if the blob is gone. */
   fetchScratch(blob: StoredBlob): Promise<string | undefined>;
+  /** The path of the checkpoint to continue from, if there is one. */
+  fetchCheckpoint(): Promise<string | undefined>;
   discardScratch(blob: StoredBlob): Promise<void>;
   storeFile(area: Area, path: string): Promise<StoredBlob>;
   recordMetrics(step: number, values: Record<string, number>): void;

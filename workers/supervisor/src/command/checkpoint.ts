@@ -5,8 +5,9 @@ import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { listFiles, type LocalFile, packFiles, readTar } from '@shiftwork/files';
-import { InputError, isSafePath, messageOf, unlessMissing } from '@shiftwork/protocol';
+import { isSafePath, messageOf, unlessMissing } from '@shiftwork/protocol';
 import type { Work } from '../leases/work';
+import { escapesFrom } from './escapes';
 
 // A command's checkpoint is a tar of its checkpoint folder, and of what it has reported so far.
 const STATE_FILE = 'checkpoint.json';
@@ -33,12 +34,9 @@ export class Checkpoints<Reported> {
 
   async restore(): Promise<Reported | undefined> {
     const { assignment, files, folder } = this.work;
-    if (!assignment.checkpoint) {
-      return undefined;
-    }
-    const archive = await files.fetchScratch(assignment.checkpoint);
+    const archive = await files.fetchCheckpoint(assignment.checkpoint);
     if (!archive) {
-      throw new InputError("The store has lost the job's checkpoint. Submit the job again.");
+      return undefined;
     }
     await unpack(archive, folder);
     const stored = JSON.parse(await readFile(join(folder, STATE_FILE), 'utf8')) as Stored<Reported>;
@@ -114,7 +112,10 @@ export class Checkpoints<Reported> {
       const status = await unlessMissing(stat(join(folder, path)));
       return { path, size: file.size, modifiedMs: status?.mtimeMs ?? Date.now() };
     };
-    return Promise.all(((await unlessMissing(listFiles(join(folder, FOLDER)))) ?? []).map(stamp));
+    const files = await unlessMissing(
+      listFiles(join(folder, FOLDER), { skips: escapesFrom(this.work, FOLDER) }),
+    );
+    return Promise.all((files ?? []).map(stamp));
   }
 }
 

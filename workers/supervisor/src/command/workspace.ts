@@ -12,6 +12,7 @@ import {
 } from '@shiftwork/protocol';
 import { locateMounted } from '../files/mounts';
 import type { Work } from '../leases/work';
+import { escapesFrom } from './escapes';
 
 export type Workspace = Record<'code' | 'inputs' | 'outputs' | 'checkpoint' | 'metrics', string>;
 
@@ -58,13 +59,15 @@ async function copyCode(original: string, filename: string, folder: string): Pro
 }
 
 /** Each file or folder at the top becomes an output of its name. */
-export async function collectOutputs({ files }: Work, folder: string) {
+export async function collectOutputs(work: Work, folder: string) {
+  const { files } = work;
+  const escapes = escapesFrom(work, basename(folder));
   const outputs = new Map<string, Output>();
   for (const filename of (await unlessMissing(readdir(folder))) ?? []) {
     const path = join(folder, filename);
-    const status = await unlessMissing(stat(path));
+    const status = (await escapes(path)) ? undefined : await stat(path);
     if (status?.isDirectory()) {
-      outputs.set(filename, folderOutput(filename, await files.storeFolder(path)));
+      outputs.set(filename, folderOutput(filename, await files.storeFolder(path, escapes)));
     } else if (status?.isFile()) {
       outputs.set(filename, fileOutput(filename, await files.storeFile('artifacts', path)));
     }

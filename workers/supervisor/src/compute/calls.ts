@@ -2,10 +2,11 @@ import type { RunnerAssignment, SupervisorCalls } from '@shiftwork/protocol';
 import type { Work } from '../leases/work';
 
 /** All that a runner may do through its supervisor. */
-export function supervisorCalls({ api, files, reporter }: Work): SupervisorCalls {
+export function supervisorCalls({ api, assignment, files, reporter }: Work): SupervisorCalls {
   return {
     fetchContent: (content) => files.fetchContent(content),
     fetchScratch: (blob) => files.fetchScratch(blob),
+    fetchCheckpoint: () => files.fetchCheckpoint(assignment.checkpoint),
     discardScratch: (blob) => api.discard(blob.sha256),
     storeFile: (area, path) => files.storeFile(area, path),
     recordMetrics: (step, values) => reporter.recordMetrics(step, values),
@@ -22,13 +23,12 @@ export function supervisorCalls({ api, files, reporter }: Work): SupervisorCalls
 }
 
 export function runnerAssignment({ assignment, settings, files, folder }: Work): RunnerAssignment {
-  const { job, attempt, spec, booking, checkpoint, finishedTasks } = assignment;
+  const { job, attempt, spec, booking, finishedTasks } = assignment;
   return {
     job,
     attempt,
     spec,
     booking,
-    checkpoint,
     finishedTasks,
     files: assignment.files,
     worker: settings.name,

@@ -1,7 +1,18 @@
 import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
-import { mkdir, rename, rm } from 'node:fs/promises';
+import { mkdir, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { hashFile } from '@shiftwork/files';
+import { unlessMissing } from '@shiftwork/protocol';
+import { trimCache, usePathOf } from './trim';
+
+export const UPKEEP_MS = 60_000;
+const SPARED_MS = 3 * UPKEEP_MS;
+
+export interface Recipe {
+  create(path: string): Promise<void>;
+  isIntact(path: string): Promise<boolean>;
+}
 
 /** Files and folders that are kept between jobs. An entry appears whole or not at all. */
 export class Cache {
@@ -9,33 +20,69 @@ export class Cache {
   readonly derivedFolder: string;
   private readonly root: string;
   private readonly underway = new Map<string, Promise<string>>();
+  /** For each hash, the state in which its file last matched it. */
+  private readonly verified = new Map<string, string>();
+  private changedAt = Date.now();
+  private trimmedAt = 0;
 
-  constructor(folder: string) {
+  constructor(
+    folder: string,
+    private readonly mostBytes: number,
+  ) {
     this.root = join(folder, 'cache');
     this.derivedFolder = join(this.root, 'derived');
   }
 
-  /** The path of an entry. If it is missing, `create` writes it, once however many ask. */
-  async provide(key: string, create: (path: string) => Promise<void>): Promise<string> {
-    const path = join(this.root, key);
-    // Whoever was creating it may have lost their lease, which is no reason for us to fail.
+  /** The path of an entry. If it is missing or damaged, it is made, once however many ask. */
+  async provide(key: string, recipe: Recipe): Promise<string> {
+    // Whoever was making it may have lost their lease, which is no reason for us to fail.
     while (this.underway.has(key)) {
       await this.underway.get(key)?.catch(() => {});
     }
-    if (existsSync(path)) {
-      return path;
+    const providing = ensure(join(this.root, key), recipe).finally(() => this.underway.delete(key));
+    this.underway.set(key, providing);
+    return providing;
+  }
+
+  /** A disk or a job may have changed a file. It is read again only if it looks different. */
+  async matches(path: string, sha256: string): Promise<boolean> {
+    const status = await unlessMissing(stat(path));
+    const state = status && `${status.ino} ${status.size} ${status.mtimeMs}`;
+    if (state && state !== this.verified.get(sha256) && (await hashFile(path)).sha256 === sha256) {
+      this.verified.set(sha256, state);
     }
-    const creating = createAtomically(path, create).finally(() => this.underway.delete(key));
-    this.underway.set(key, creating);
-    return creating;
+    return state !== undefined && state === this.verified.get(sha256);
+  }
+
+  /** Keeps these inputs, and what is derived from them, for a few more rounds of upkeep. */
+  async markUsed(hashes: string[]): Promise<void> {
+    await mkdir(join(this.root, 'used'), { recursive: true, mode: 0o700 });
+    await Promise.all(hashes.map((hash) => writeFile(usePathOf(this.root, hash), '')));
+    if (hashes.length > 0) {
+      this.changedAt = Date.now();
+    }
+  }
+
+  /** An idle worker stops walking its cache once the last job's entries have had their turn. */
+  async trim(): Promise<void> {
+    if (this.trimmedAt - SPARED_MS <= this.changedAt) {
+      this.trimmedAt = Date.now();
+      await trimCache(this.root, this.mostBytes, this.trimmedAt - SPARED_MS);
+    }
   }
 }
 
-async function createAtomically(path: string, create: (path: string) => Promise<void>) {
+async function ensure(path: string, recipe: Recipe): Promise<string> {
+  if (existsSync(path)) {
+    if (await recipe.isIntact(path)) {
+      return path;
+    }
+    await rm(path, { recursive: true, force: true });
+  }
   const partial = `${path}.${randomUUID()}.partial`;
   await mkdir(dirname(path), { recursive: true, mode: 0o700 });
   try {
-    await create(partial);
+    await recipe.create(partial);
     await rename(partial, path);
   } catch (error) {
     await rm(partial, { recursive: true, force: true });

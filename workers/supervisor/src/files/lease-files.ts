@@ -37,14 +37,28 @@ export class LeaseFiles {
       return Promise.resolve(mounted);
     }
     if (!content.isFolder) {
-      return this.fetchArtifact(content);
+      return this.fetchArtifact(content, content.filename);
     }
-    return this.cache.provide(`folders/${content.sha256}`, (path) => this.assemble(content, path));
+    return this.fetchFolder(content);
   }
 
   async fetchScratch(blob: StoredBlob): Promise<string | undefined> {
     const path = join(this.folder, randomUUID());
-    return (await download(this.api, 'scratch', blob, path)) ? path : undefined;
+    if (await download(this.api, 'scratch', blob, path)) {
+      return path;
+    }
+    // If it is corrupt, it must not stand in the way of its own replacement.
+    await this.api.discard(blob.sha256);
+    return undefined;
+  }
+
+  /** A job whose checkpoint is lost or corrupt starts over, which costs time but not its result. */
+  async fetchCheckpoint(checkpoint: StoredBlob | null): Promise<string | undefined> {
+    const path = checkpoint ? await this.fetchScratch(checkpoint) : undefined;
+    if (checkpoint && path === undefined) {
+      await this.api.dropCheckpoint();
+    }
+    return path;
   }
 
   storeFile(area: Area, path: string): Promise<StoredBlob> {
@@ -52,7 +66,10 @@ export class LeaseFiles {
   }
 
   /** Stores each file as an artifact, and gives their manifest. */
-  async storeFolder(folder: string): Promise<StoredBlob> {
+  async storeFolder(
+    folder: string,
+    skips: (path: string) => Promise<boolean>,
+  ): Promise<StoredBlob> {
     const store = async ({ path }: { path: string }): Promise<ManifestFile> => {
       if (!isSafePath(path)) {
         throw new InputError(`The file name "${path}" would not work everywhere. Rename it.`);
@@ -60,26 +77,45 @@ export class LeaseFiles {
       return { path, ...(await this.storeFile('artifacts', join(folder, path))) };
     };
     const manifestPath = join(this.folder, randomUUID());
-    await writeFile(manifestPath, writeManifest(await inBatches(await listFiles(folder), store)));
+    const files = await inBatches(await listFiles(folder, { skips }), store);
+    await writeFile(manifestPath, writeManifest(files));
     return this.storeFile('artifacts', manifestPath);
   }
 
-  private fetchArtifact(blob: StoredBlob): Promise<string> {
-    return this.cache.provide(`files/${blob.sha256}`, async (path) => {
-      if (!(await download(this.api, 'artifacts', blob, path))) {
-        throw new InputError(`The store has lost sha256:${blob.sha256}. Upload it again.`);
-      }
-      await chmod(path, 0o444);
+  private fetchArtifact({ sha256, size }: StoredBlob, filename: string, within?: string) {
+    return this.cache.provide(`files/${sha256}`, {
+      isIntact: (path) => this.cache.matches(path, sha256),
+      create: async (path) => {
+        if (!(await download(this.api, 'artifacts', { sha256, size }, path))) {
+          await this.api.reportCorruption({ sha256, within });
+          const fault = `The stored copy of "${filename}" (sha256:${sha256}) is corrupt or lost.`;
+          throw new InputError(`${fault} Upload it again, and retry the job.`);
+        }
+        await chmod(path, 0o444);
+      },
     });
   }
 
-  private async assemble(manifest: StoredBlob, folder: string): Promise<void> {
-    const { files } = readManifest(await readFile(await this.fetchArtifact(manifest), 'utf8'));
-    await mkdir(folder);
+  private async fetchFolder(folder: Content): Promise<string> {
+    const manifest = await this.fetchArtifact(folder, folder.filename);
+    const { files } = readManifest(await readFile(manifest, 'utf8'));
+    return this.cache.provide(`folders/${folder.sha256}`, {
+      create: (root) => this.assemble(root, files, folder.sha256),
+      isIntact: async (root) => {
+        const matches = (file: ManifestFile) =>
+          this.cache.matches(join(root, file.path), file.sha256);
+        const isAsLong = (await listFiles(root)).length === files.length;
+        return isAsLong && (await inBatches(files, matches)).every(Boolean);
+      },
+    });
+  }
+
+  private async assemble(root: string, files: ManifestFile[], within: string): Promise<void> {
+    await mkdir(root);
     await inBatches(files, async (file) => {
-      const path = join(folder, file.path);
+      const path = join(root, file.path);
       await mkdir(dirname(path), { recursive: true });
-      await link(await this.fetchArtifact(file), path);
+      await link(await this.fetchArtifact(file, file.path, within), path);
     });
   }
 }

@@ -1,12 +1,6 @@
 import { createReadStream } from 'node:fs';
 import { hashFile, saveAndHash } from '@shiftwork/files';
-import {
-  type Area,
-  InputError,
-  messageOf,
-  type StoredBlob,
-  TransientError,
-} from '@shiftwork/protocol';
+import { type Area, messageOf, type StoredBlob, TransientError } from '@shiftwork/protocol';
 import retry from 'p-retry';
 import type { LeaseApi } from '../leases/lease-api';
 
@@ -16,7 +10,7 @@ const RETRYING = {
   shouldRetry: ({ error }: { error: Error }) => error instanceof TransientError,
 };
 
-/** Writes a blob to a file, and says whether the store had it. */
+/** Writes a blob to a file, and says whether the store had it whole. */
 export function download(
   api: LeaseApi,
   area: Area,
@@ -31,10 +25,7 @@ export function download(
     }
     const response = await (url ? reachStore(url, {}) : api.download(area, sha256));
     const received = await saveAndHash(bodyOf(response), path);
-    if (received.sha256 !== sha256) {
-      throw new InputError(`The stored bytes of sha256:${sha256} are corrupt. Upload them again.`);
-    }
-    return true;
+    return received.sha256 === sha256;
   }, RETRYING);
 }
 

@@ -2,9 +2,11 @@ import { type Connection, hasStatus, type RequestOptions } from '@shiftwork/clie
 import {
   type Area,
   type Assignment,
+  type Corruption,
   type Dispatch,
   type FanOutNews,
   LEASE_TOKEN_HEADER,
+  messageOf,
   type NewsQuery,
   type Outcome,
   type Report,
@@ -13,6 +15,7 @@ import {
   type TaskReply,
   type Transfer,
   type TransferRequest,
+  TransientError,
 } from '@shiftwork/protocol';
 
 /** The server's routes for one lease. Each may be repeated without harm. */
@@ -46,6 +49,14 @@ export class LeaseApi {
 
   discard(sha256: string): Promise<void> {
     return this.call('DELETE', `files/scratch/${sha256}`);
+  }
+
+  reportCorruption(json: Corruption): Promise<void> {
+    return this.call('POST', 'corruptions', { json });
+  }
+
+  dropCheckpoint(): Promise<void> {
+    return this.call('DELETE', 'checkpoint');
   }
 
   wantHelpers(count: number): Promise<void> {
@@ -83,7 +94,8 @@ export class LeaseApi {
       if (hasStatus(error, 410)) {
         this.onGone();
       }
-      throw error;
+      // The server's own fault, such as a database that went away, is not the job's.
+      throw hasStatus(error, 500) ? new TransientError(messageOf(error)) : error;
     }
   }
 

@@ -1,7 +1,12 @@
 import { mkdir, rm } from 'node:fs/promises';
-import { join } from 'node:path';
 import { type Connection, hasStatus } from '@shiftwork/client';
-import { type Assignment, messageOf, type Outcome, toJobError } from '@shiftwork/protocol';
+import {
+  type Assignment,
+  messageOf,
+  type Outcome,
+  type StopOrder,
+  toJobError,
+} from '@shiftwork/protocol';
 import { runCommand } from '../command/run-command';
 import { runAttempt } from '../compute/attempt';
 import { serveLoan } from '../compute/loan';
@@ -9,6 +14,7 @@ import type { RunnerPool } from '../compute/runner-pool';
 import type { Cache } from '../files/cache';
 import { LeaseFiles } from '../files/lease-files';
 import { attachMounts } from '../files/mounts';
+import { scratchFolderFor } from '../files/scratch';
 import type { SupervisorSettings } from '../settings';
 import { LeaseApi } from './lease-api';
 import { Reporter } from './reporter';
@@ -21,12 +27,17 @@ interface Services {
   cache: Cache;
   /** Fires when the supervisor will wait no longer. */
   closing: AbortSignal;
+  /** Settles when no process of a forfeit lease can still be on the devices. */
+  devicesFree: Promise<unknown>;
 }
 
 /** One lease, from its claim to its outcome. */
 export class Lease {
   /** Settles once its processes are gone and its outcome is sent. It never rejects. */
   readonly ended: Promise<void>;
+  /** The hashes of its inputs. */
+  inputs: string[] = [];
+  isForfeit = false;
   private readonly yielding = new AbortController();
   private readonly stopping = new AbortController();
   private onWake = () => {};
@@ -42,7 +53,8 @@ export class Lease {
     });
   }
 
-  stop({ checkpoint }: { checkpoint: boolean }): void {
+  stop({ checkpoint, isForfeit = false }: Omit<StopOrder, 'lease'>): void {
+    this.isForfeit ||= isForfeit;
     (checkpoint ? this.yielding : this.stopping).abort();
   }
 
@@ -73,8 +85,10 @@ export class Lease {
 
   private prepare(assignment: Assignment): Work {
     const { connection, cache, settings, closing } = this.services;
-    const api = new LeaseApi(connection, assignment, closing, () => this.stopping.abort());
-    const folder = join(settings.folder, 'scratch', this.id);
+    const api = new LeaseApi(connection, assignment, closing, () =>
+      this.stop({ checkpoint: false, isForfeit: true }),
+    );
+    const folder = scratchFolderFor(settings.folder, this.id);
     return {
       assignment,
       settings,
@@ -92,6 +106,8 @@ export class Lease {
     const { role, execution } = work.assignment;
     try {
       await mkdir(work.folder, { recursive: true, mode: 0o700 });
+      this.inputs = Object.values(work.assignment.files).map(({ sha256 }) => sha256);
+      await Promise.all([this.services.cache.markUsed(this.inputs), this.services.devicesFree]);
       if (execution === 'command') {
         return await runCommand(work);
       }

@@ -21,6 +21,7 @@ export class Reporter {
   private readonly lines: LogLine[] = [];
   private readonly warnings: string[] = [];
   private readonly warned = new Set<string>();
+  private readonly keys = new Set<string>();
   private latest?: Latest;
   private pointCount = 0;
   private lineCount = 0;
@@ -38,7 +39,10 @@ export class Reporter {
         );
       } else if (!Number.isSafeInteger(step)) {
         this.warn(`Points of "${key}" were dropped: their step must be a whole number.`);
+      } else if (!this.keys.has(key) && this.keys.size >= LIMITS.metricKeys) {
+        this.warn(`Only ${LIMITS.metricKeys} different metrics are kept. Log fewer names.`);
       } else {
+        this.keys.add(key);
         this.pointCount += 1;
         const point = { key: storable(key), step, value: toMetricValue(value), time };
         this.points.push({ sequence: this.pointCount, ...point });

@@ -1,10 +1,11 @@
+import type { ProjectPolicy, Role } from '@shiftwork/protocol';
 import { Column, CreateDateColumn, Entity, PrimaryColumn, PrimaryGeneratedColumn } from 'typeorm';
-
-export type Role = 'admin' | 'member' | 'viewer' | 'worker';
 
 @Entity('projects')
 export class ProjectRow {
   @PrimaryColumn('text') name!: string;
+  /** Null until an admin sets one. */
+  @Column('json', { nullable: true }) policy!: ProjectPolicy | null;
   @CreateDateColumn({ type: 'timestamptz' }) createdAt!: Date;
 }
 

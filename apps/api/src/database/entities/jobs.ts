@@ -35,6 +35,8 @@ export class JobRow {
 
   @Column('text') status!: JobStatus;
   @Column('text', { nullable: true }) waitingFor!: string | null;
+  /** What the scheduler keeps for it while it waits. */
+  @Column('text', { nullable: true }) reservation!: string | null;
   @Column('json', { nullable: true }) progress!: Progress | null;
   @Column('json') summary!: Summary;
   @Column('json') outputs!: Record<string, Output>;

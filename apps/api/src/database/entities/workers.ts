@@ -9,6 +9,7 @@ export class WorkerRow {
   @PrimaryColumn('uuid') id!: string;
   @Column('json') machine!: Machine;
   @Column('boolean') isAccepting!: boolean;
+  @Column('boolean', { default: false }) isDraining!: boolean;
   @Column('timestamptz') lastSeenAt!: Date;
 }
 
@@ -24,6 +25,7 @@ export class LeaseRow {
   @Column('uuid') workerId!: string;
   @Column('json') booking!: Booking;
   @Column('text') state!: LeaseState;
+  @Column('uuid', { nullable: true }) backfillFor!: string | null;
   @Column('text', { nullable: true }) tokenHash!: string | null;
   @Column('integer', { default: 0 }) helpersWanted!: number;
   @Column('timestamptz', DATABASE_TIME) promptedAt!: Date;

@@ -1,0 +1,89 @@
+import {
+  InputError,
+  policyChangeSchema,
+  type Project,
+  type Role,
+  validate,
+} from '@shiftwork/protocol';
+import { withServer } from '../connect';
+import { formatTable } from '../terminal/table';
+
+interface Printing {
+  json?: boolean;
+}
+
+export interface TokenOptions extends Printing {
+  role: Role;
+  project?: string;
+}
+
+export interface ProjectOptions extends Printing {
+  weight?: string;
+  ownerWeight?: string[];
+  gpus?: string;
+  threads?: string;
+}
+
+export async function listTokens({ json }: Printing): Promise<void> {
+  const { items } = await withServer(({ client }) => client.admin.tokens());
+  const rows = items.map((token) => {
+    return [
+      token.id,
+      token.owner,
+      token.role,
+      token.project ?? '(all)',
+      token.createdAt.slice(0, 10),
+    ];
+  });
+  const columns = ['id', 'owner', 'role', 'project', 'made'];
+  console.log(json ? JSON.stringify(items, null, 2) : formatTable({ columns, rows }));
+}
+
+export async function createToken(owner: string, { role, project, json }: TokenOptions) {
+  const issued = await withServer(({ client }) =>
+    client.admin.issueToken({ owner, role, project }),
+  );
+  console.log(json ? JSON.stringify(issued, null, 2) : issued.token);
+}
+
+export async function revokeToken(id: string): Promise<void> {
+  await withServer(({ client }) => client.admin.revokeToken(id));
+  console.log('The token is revoked.');
+}
+
+export async function listProjects({ json }: Printing): Promise<void> {
+  const { items } = await withServer(({ client }) => client.admin.projects());
+  console.log(json ? JSON.stringify(items, null, 2) : projectTable(items));
+}
+
+export async function setProject(name: string, options: ProjectOptions): Promise<void> {
+  const limitOf = (written?: string) => (written === 'none' ? null : written);
+  const change = validate(policyChangeSchema, {
+    weight: options.weight,
+    ownerWeights: Object.fromEntries((options.ownerWeight ?? []).map(readOwnerWeight)),
+    quota: { gpus: limitOf(options.gpus), threads: limitOf(options.threads) },
+  });
+  const project = await withServer(({ client }) => client.admin.changeProject(name, change));
+  console.log(options.json ? JSON.stringify(project, null, 2) : projectTable([project]));
+}
+
+function readOwnerWeight(written: string): [string, string] {
+  const [owner, weight] = written.split('=');
+  if (!owner || !weight) {
+    throw new InputError(`--owner-weight needs OWNER=NUMBER, but is "${written}".`);
+  }
+  return [owner, weight];
+}
+
+function projectTable(projects: Project[]): string {
+  const rows = projects.map(({ name, weight, quota, ownerWeights }) => {
+    const owners = Object.entries(ownerWeights).map((pair) => pair.join('='));
+    return [name, weight, quota.gpus ?? 'none', quota.threads ?? 'none', owners.join(' ')].map(
+      String,
+    );
+  });
+  return formatTable({
+    columns: ['project', 'weight', 'GPU quota', 'thread quota', 'owner weights'],
+    rows,
+  });
+}

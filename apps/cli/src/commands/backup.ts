@@ -1,0 +1,58 @@
+import { backUp, restore } from '@shiftwork/api';
+import { startPostgres } from '@shiftwork/embedded';
+import { InputError } from '@shiftwork/protocol';
+import { inHome } from '../paths';
+import { createLogger } from '../services/logger';
+import { readSettings, serverSettings } from '../services/settings';
+import { findStack, withStackLock } from '../stack/record';
+
+type Work = (installation: Parameters<typeof backUp>[0]) => Promise<void>;
+
+export async function backupTo(location: string): Promise<void> {
+  await withInstallation((installation) => backUp(installation, location));
+  console.log(`The backup in ${location} is complete.`);
+}
+
+export async function restoreFrom(location: string): Promise<void> {
+  if (!process.env.SHIFTWORK_DATABASE_URL && (await findStack())) {
+    throw new InputError('The embedded stack is running. Restore into a new SHIFTWORK_HOME.');
+  }
+  await withInstallation((installation) => restore(installation, location));
+  console.log('Restored. Jobs that were running continue when the server starts.');
+}
+
+/** The server's database and store where its settings are present, or else the embedded stack's. */
+async function withInstallation(work: Work): Promise<void> {
+  const shared = { stagingFolder: inHome('staging'), logger: createLogger('warn') };
+  if (process.env.SHIFTWORK_DATABASE_URL) {
+    const settings = readSettings(
+      serverSettings.pick({ SHIFTWORK_DATABASE_URL: true, SHIFTWORK_STORAGE: true }),
+    );
+    return work({
+      ...shared,
+      databaseUrl: settings.SHIFTWORK_DATABASE_URL,
+      storage: settings.SHIFTWORK_STORAGE,
+    });
+  }
+  if (process.env.SHIFTWORK_URL) {
+    const cure = 'Run this with its SHIFTWORK_DATABASE_URL and SHIFTWORK_STORAGE.';
+    throw new InputError(
+      `A server is backed up and restored directly, not through SHIFTWORK_URL. ${cure}`,
+    );
+  }
+  const embedded = { ...shared, storage: inHome('storage') };
+  const running = await findStack();
+  return running
+    ? work({ ...embedded, databaseUrl: running.queueUrl })
+    : withOwnPostgres((databaseUrl) => work({ ...embedded, databaseUrl }));
+}
+
+function withOwnPostgres(work: (url: string) => Promise<void>): Promise<void> {
+  return withStackLock(async () => {
+    if (await findStack()) {
+      throw new InputError('The embedded stack has just been started. Try again.');
+    }
+    const postgres = await startPostgres(inHome('postgres'));
+    await work(postgres.url).finally(() => postgres.stop());
+  });
+}

@@ -1,0 +1,48 @@
+import type { Resources } from '@shiftwork/protocol';
+import type { Ledger } from './ledger';
+import type { LeaseState, Plan, WaitingJob } from './state';
+
+export type Eligibility = (lease: LeaseState, job: WaitingJob) => boolean;
+
+const isLoan = ({ role }: LeaseState) => role === 'loan';
+
+/** Whom a job may evict, the cheapest choice first: nobody, then loans, and only then attempts. */
+export const ELIGIBILITIES: Eligibility[] = [
+  () => false,
+  isLoan,
+  (lease, { job, priority }) =>
+    isLoan(lease) ||
+    (lease.preemptible && (lease.priority < priority || lease.backfillFor === job)),
+];
+
+export function evict(ledger: Ledger, lease: LeaseState, plan: Plan): void {
+  ledger.stop(lease);
+  plan.evictions.push(lease.id);
+}
+
+/** Starts from evicting all candidates, and spares each that the job can do without. */
+export function chooseVictims(
+  { coming }: Ledger,
+  needs: Resources,
+  candidates: LeaseState[],
+): LeaseState[] | undefined {
+  candidates.forEach(({ booking }) => coming.free(booking));
+  const isEnough = coming.fit(needs) !== undefined;
+  const isNeeded = ({ booking }: LeaseState): boolean => {
+    coming.take(booking);
+    if (coming.fit(needs)) {
+      return false;
+    }
+    coming.free(booking);
+    return true;
+  };
+  const victims = isEnough ? candidates.toSorted(dearestFirst).filter(isNeeded) : candidates;
+  // This only chooses, so the room is left as it was.
+  victims.forEach(({ booking }) => coming.take(booking));
+  return isEnough ? victims : undefined;
+}
+
+/** The sort is stable, so among equals the oldest is spared first. */
+function dearestFirst(first: LeaseState, second: LeaseState): number {
+  return Number(isLoan(first)) - Number(isLoan(second)) || second.priority - first.priority;
+}

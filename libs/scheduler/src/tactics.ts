@@ -1,0 +1,75 @@
+import { chooseVictims, type Eligibility, ELIGIBILITIES, evict } from './eviction';
+import type { Ledger } from './ledger';
+import { BEING_FREED, busy } from './reasons';
+import type { Tactic } from './shapes';
+import type { Plan, WaitingJob } from './state';
+
+/** The ways to get a job going, the best first. Each writes what it does into the plan. */
+export function tacticsFor(plan: Plan): Tactic[] {
+  const makingRoom = ELIGIBILITIES.map((isEligible): Tactic => {
+    return (job, ledger) => makeRoom(job, ledger, isEligible, plan);
+  });
+  return [
+    (job, ledger) => start(job, ledger, plan),
+    ...makingRoom,
+    (job, ledger) => backfill(job, ledger, plan),
+    (job, ledger) => reserve(job, ledger, plan),
+  ];
+}
+
+function start({ job, resources }: WaitingJob, ledger: Ledger, plan: Plan): boolean {
+  const booking = ledger.unreserved.fit(resources);
+  if (booking) {
+    ledger.add(booking);
+    plan.placements.push({ job, role: 'attempt', worker: ledger.id, booking });
+  }
+  return booking !== undefined;
+}
+
+function makeRoom(job: WaitingJob, ledger: Ledger, isEligible: Eligibility, plan: Plan): boolean {
+  const candidates = ledger.staying.filter((lease) => isEligible(lease, job));
+  if (candidates.length === 0 && !ledger.isLoosening) {
+    return false;
+  }
+  const victims = chooseVictims(ledger, job.resources, candidates);
+  victims?.forEach((victim) => evict(ledger, victim, plan));
+  const booking = victims && ledger.coming.fit(job.resources);
+  if (booking) {
+    ledger.add(booking);
+    plan.waits.set(job.job, { reason: BEING_FREED, reservation: ledger.id });
+  }
+  return booking !== undefined;
+}
+
+/** Uses room that is reserved, if the job can be put out again when its turn is over. */
+function backfill(
+  { job, resources, preemptible }: WaitingJob,
+  ledger: Ledger,
+  plan: Plan,
+): boolean {
+  const holder = ledger.reservedFor;
+  const booking = holder !== undefined && ledger.idle.fit(resources);
+  if (!booking) {
+    return false;
+  }
+  // A reservation lasts beyond this pass only once it has kept another job from its room.
+  // Until then the fair order is free to change.
+  const wait = plan.waits.get(holder);
+  if (wait) {
+    wait.reservation = ledger.id;
+  }
+  if (preemptible) {
+    ledger.add(booking);
+    plan.placements.push({ job, role: 'attempt', worker: ledger.id, booking, backfillFor: holder });
+  }
+  return preemptible;
+}
+
+function reserve(job: WaitingJob, ledger: Ledger, plan: Plan): boolean {
+  const hasReserved = ledger.reserve(job.job, job.resources);
+  if (hasReserved) {
+    const reservation = job.reservation === null ? null : ledger.id;
+    plan.waits.set(job.job, { reason: busy(job.resources, ledger.machine.name), reservation });
+  }
+  return hasReserved;
+}

@@ -1,0 +1,258 @@
+import { execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Client } from '@shiftwork/client';
+import { LEASE_TOKEN_HEADER } from '@shiftwork/protocol';
+import pg from 'pg';
+import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { ROOT, runCli } from './support/processes';
+import { script, Stack } from './support/stack';
+import { until } from './support/waiting';
+
+const SOME_ID = '00000000-0000-4000-8000-000000000000';
+const REQUESTS_PER_MINUTE = 1500;
+
+let stack: Stack;
+const tokens = {};
+const as = (name) => new Client({ url: stack.url, token: tokens[name] });
+const bytesOf = (text) =>
+  async function* () {
+    yield Buffer.from(text);
+  };
+
+async function statusOf(name, method, path, request = {}) {
+  const headers = {
+    ...(name && { authorization: `Bearer ${tokens[name] ?? name}` }),
+    ...request.headers,
+  };
+  const response = await fetch(stack.url + path, { method, ...request, headers });
+  await response.arrayBuffer();
+  return response.status;
+}
+
+beforeAll(async () => {
+  stack = await Stack.embedded(1, {
+    SHIFTWORK_REQUESTS_PER_MINUTE: String(REQUESTS_PER_MINUTE),
+    SHIFTWORK_LOG_LEVEL: 'debug',
+  });
+  const holders = {
+    author: { project: 'vision' },
+    colleague: { project: 'vision' },
+    lead: { project: 'vision', role: 'admin' },
+    viewer: { role: 'viewer' },
+    outsider: { project: 'speech' },
+    machine: { role: 'worker' },
+    eager: {},
+  };
+  for (const [owner, rights] of Object.entries(holders)) {
+    tokens[owner] = (await stack.client.admin.issueToken({ owner, ...rights })).token;
+  }
+});
+afterAll(() => stack.stop());
+
+describe('every route', () => {
+  /** Read from the controllers' source, so that routes which OpenAPI leaves out are walked too. */
+  function allRoutes() {
+    const files = execFileSync('find', [`${ROOT}apps/api/src`, '-name', '*.controller.ts'], {
+      encoding: 'utf8',
+    });
+    return files
+      .trim()
+      .split('\n')
+      .flatMap((file) => {
+        const source = readFileSync(file, 'utf8');
+        const [, prefix = ''] = /@Controller\((?:'(.*)')?\)/.exec(source);
+        return [...source.matchAll(/@(Get|Post|Put|Patch|Delete)\((?:'(.*)')?\)/g)].map(
+          ([, method, path = '']) => {
+            const route = `/${prefix}/${path}`.replace(/\/+/g, '/').replace(/\/$/, '');
+            return [method.toUpperCase(), route.replace(/:\w+|\*\w*/g, SOME_ID)];
+          },
+        );
+      });
+  }
+
+  async function routesOpenTo(name) {
+    const open = [];
+    for (const [method, path] of allRoutes()) {
+      if (![401, 403].includes(await statusOf(name, method, path))) {
+        open.push(`${method} ${path.replaceAll(SOME_ID, 'ID')}`);
+      }
+    }
+    return open.sort();
+  }
+
+  it.each([undefined, 'sw_wrong'])('but the two probes refuses the token %s', async (token) => {
+    expect(allRoutes().length).toBeGreaterThan(40);
+    expect(await routesOpenTo(token)).toEqual(['GET /healthz', 'GET /readyz']);
+  });
+
+  it('that changes anything refuses a viewer', async () => {
+    expect(
+      (await routesOpenTo('viewer')).filter(
+        (route) => !route.startsWith('GET') || /tokens|leases/.test(route),
+      ),
+    ).toEqual([]);
+  });
+
+  it('but those of workers refuses a worker', async () => {
+    const others = (await routesOpenTo('machine')).filter(
+      (route) => !route.includes('/v1/leases/'),
+    );
+    expect(others).toEqual(['GET /healthz', 'GET /readyz', 'PUT /v1/workers/ID']);
+  });
+
+  it("that concerns the whole server refuses a project's admin", async () => {
+    const wide = /leases|drain|collections|PATCH|PUT \/v1\/workers|GET \/metrics/;
+    expect((await routesOpenTo('lead')).filter((route) => wide.test(route))).toEqual([]);
+  });
+});
+
+describe('projects', () => {
+  it("hide their jobs and artifacts, even from someone who knows a job's id or a hash", async () => {
+    const { sha256 } = await as('author').upload({ name: 'secret' }, bytesOf('private'));
+    const writing = script(`fs.writeFileSync(env.SHIFTWORK_OUTPUTS + '/out', 'result')`);
+    const job = await as('author').wait((await as('author').submit(writing)).id);
+    expect(job).toMatchObject({ project: 'vision', owner: 'author', status: 'succeeded' });
+
+    const references = [
+      `sha256:${sha256}`,
+      'artifact:secret',
+      `job:${job.id}/out`,
+      `sha256:${job.outputs.out.sha256}`,
+    ];
+    const parts = ['', '/events', '/metrics', '/logs', '/lineage', '/outputs/out'];
+    const paths = [
+      ...parts.map((part) => `/v1/jobs/${job.id}${part}`),
+      ...references.map((one) => `/v1/artifacts/${encodeURIComponent(one)}`),
+    ];
+    for (const path of paths) {
+      expect([
+        path,
+        await statusOf('colleague', 'GET', path),
+        await statusOf('outsider', 'GET', path),
+      ]).toEqual([path, 200, 404]);
+    }
+    for (const from of references) {
+      await expect(as('outsider').submit(script('', { inputs: { from } }))).rejects.toThrow(
+        /The project "speech" has no/,
+      );
+      await expect(as('outsider').upload({ from })).rejects.toThrow(/The project "speech" has no/);
+    }
+    expect((await as('outsider').jobs()).items).toEqual([]);
+    expect((await as('outsider').admin.projects()).items.map(({ name }) => name)).toEqual([
+      'speech',
+    ]);
+    await expect(as('outsider').download('secret', { project: 'vision' })).rejects.toThrow(
+      /good only in the project "speech"/,
+    );
+    await expect(as('outsider').submit(script('', { project: 'vision' }))).rejects.toThrow(
+      /good only in/,
+    );
+    const nested = {
+      kind: 'pipeline',
+      params: { steps: { inner: script('', { project: 'vision' }) } },
+    };
+    await expect(as('outsider').submit(nested)).rejects.toThrow(/must be its parent's/);
+  });
+
+  it('let only its owner or an admin cancel or delete a job', async () => {
+    const { id } = await as('author').submit(script('setInterval(() => {}, 1000)'));
+    await until(async () => (await as('author').job(id)).status === 'running');
+    expect((await as('outsider').workers()).items[0].running).toMatchObject([{ job: null }]);
+    await expect(as('colleague').cancel(id)).rejects.toThrow(/Only its owner, author, or an admin/);
+    await expect(as('colleague').deleteJob(id)).rejects.toThrow(
+      /Only its owner, author, or an admin/,
+    );
+    expect((await as('lead').cancel(id)).error.message).toBe('Cancelled by lead.');
+    await until(async () => (await as('author').workers()).items[0].running.length === 0);
+    await as('author').deleteJob(id);
+    await expect(as('author').job(id)).rejects.toThrow(/There is no job/);
+  });
+});
+
+describe('tokens', () => {
+  it('are made, listed and revoked from the CLI', async () => {
+    const shiftwork = async (...parameters) =>
+      (await runCli(parameters, stack.settings)).stdout.trim();
+    tokens.guest = await shiftwork(
+      'tokens',
+      'create',
+      'guest',
+      '--role',
+      'viewer',
+      '--project',
+      'vision',
+    );
+    const { id, ...described } = await as('guest').admin.me();
+    expect(described).toMatchObject({ owner: 'guest', role: 'viewer', project: 'vision' });
+    expect(await shiftwork('tokens')).toMatch(new RegExp(`${id} +guest +viewer +vision`));
+    await shiftwork('tokens', 'revoke', id);
+    expect(await statusOf('guest', 'GET', '/v1/jobs')).toBe(401);
+  });
+
+  it("of a project's admin reach no further than that project", async () => {
+    const { admin } = as('lead');
+    expect((await admin.issueToken({ owner: 'second', role: 'admin' })).project).toBe('vision');
+    await expect(admin.issueToken({ owner: 'second', project: 'speech' })).rejects.toThrow(
+      /good only in/,
+    );
+    await expect(admin.issueToken({ owner: 'second', role: 'worker' })).rejects.toThrow(
+      /workers run all projects' jobs/,
+    );
+    await expect(admin.revokeToken((await as('outsider').admin.me()).id)).rejects.toThrow(
+      /There is no token/,
+    );
+  });
+
+  it("reach neither the database, nor the log, nor a job's environment", async () => {
+    const { queueUrl } = JSON.parse(
+      readFileSync(join(stack.settings.SHIFTWORK_HOME, 'stack.json'), 'utf8'),
+    );
+    await stack.addWorker('joined', ['--slots', '1', '--pool', 'joined'], {
+      SHIFTWORK_URL: stack.url,
+      SHIFTWORK_TOKEN: tokens.machine,
+      SHIFTWORK_QUEUE_URL: queueUrl,
+    });
+    const job = await stack.run(
+      script('console.log(JSON.stringify(env))', { resources: { pool: 'joined' } }),
+    );
+    const database = new pg.Client(queueUrl);
+    await database.connect();
+    const { rows } = await database.query('SELECT * FROM tokens').finally(() => database.end());
+    const seen = JSON.stringify([rows, stack.server.stderr, job, await stack.client.logs(job.id)]);
+    expect(seen).toMatch(/machine.*Answered.*SHIFTWORK_OUTPUTS/);
+    const secrets = [stack.token, new URL(queueUrl).password, ...Object.values(tokens)];
+    expect(secrets.filter((secret) => seen.includes(secret))).toEqual([]);
+  });
+
+  it('are each held to the rate limit', async () => {
+    const flood = () =>
+      fetch(`${stack.url}/v1/me`, { headers: { authorization: `Bearer ${tokens.eager}` } });
+    const replies = [];
+    while (replies.at(-1)?.status !== 429) {
+      replies.push(...(await Promise.all(Array.from({ length: 50 }, flood))));
+      await Promise.all(replies.slice(-50).map((reply) => reply.arrayBuffer()));
+    }
+    expect(replies.filter(({ ok }) => ok)).toHaveLength(REQUESTS_PER_MINUTE);
+    expect(Number(replies.at(-1).headers.get('retry-after'))).toBeGreaterThan(0);
+    expect(await statusOf('viewer', 'GET', '/v1/me')).toBe(200);
+  });
+});
+
+describe('workers', () => {
+  it('of another protocol are told which side to upgrade', async () => {
+    const response = await stack.fetch(`/v1/workers/${SOME_ID}`, {
+      method: 'PUT',
+      body: '{"protocol": 0}',
+    });
+    expect(await response.json()).toMatchObject({
+      status: 409,
+      detail: expect.stringMatching(/protocol 0.*Upgrade the worker/),
+    });
+  });
+
+  it('write nothing under a lease that has ended', async () => {
+    const request = { body: '{"warnings": ["late"]}', headers: { [LEASE_TOKEN_HEADER]: 'old' } };
+    expect(await statusOf('machine', 'POST', `/v1/leases/${SOME_ID}/reports`, request)).toBe(410);
+  });
+});
