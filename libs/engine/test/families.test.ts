@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { productOf, range, sumOf } from '@shiftwork/protocol';
+import { mapValues, productOf, range, sumOf } from '@shiftwork/protocol';
 import { describe, expect, it } from 'vitest';
 import {
   constant,
@@ -69,6 +69,13 @@ function expectWeightGradients(weights, gradients, expected) {
   }
 }
 
+function fixedAt(rows, nodes, sizes) {
+  const port = (name) => ({ name, dtype: 'float32', shape: [rows, 4] });
+  const initializers = mapValues(sizes, (values) => tensor(values, undefined, 'int64'));
+  const ports = { inputs: [port('x')], outputs: [port('y')] };
+  return new Model({ opset: 13, ...ports, nodes, initializers, metadata: {} });
+}
+
 describe('a model that PyTorch exported for one row', () => {
   it.each(exports)("%s, %s: takes any batch, with PyTorch's gradients", async (family, form) => {
     const expected = JSON.parse(read(`${family}.json`))[form];
@@ -88,16 +95,24 @@ describe('a model that PyTorch exported for one row', () => {
   });
 
   it('stays at its size if freeing the batch would mix the rows', async () => {
-    const port = (name) => ({ name, dtype: 'float32', shape: [1, 4] });
-    const model = new Model({
-      opset: 13,
-      inputs: [port('x')],
-      outputs: [port('y')],
-      nodes: [nodeOf('Softmax', 'y', ['x'], { axis: 0 })],
-      initializers: {},
-      metadata: {},
-    });
+    const model = fixedAt(1, [nodeOf('Softmax', 'y', ['x'], { axis: 0 })], {});
     expect(await withAnyBatch(model, device)).toBe(model);
+  });
+
+  it.each([1, 2])('is freed where a batch of %i is in an Expand or a Resize', async (rows) => {
+    const nodes = [
+      nodeOf('Reshape', 'merged', ['x', 'mergedSizes']),
+      nodeOf('Expand', 'wide', ['merged', 'wideSizes']),
+      nodeOf('Reshape', 'image', ['wide', 'imageSizes']),
+      nodeOf('Resize', 'y', ['image', '', '', 'largeSizes']),
+    ];
+    const model = fixedAt(rows, nodes, {
+      mergedSizes: [rows * 4, 1],
+      wideSizes: [rows * 4, 3],
+      imageSizes: [rows, 1, 4, 3],
+      largeSizes: [rows, 1, 8, 6],
+    });
+    expect((await withAnyBatch(model, device)).fixedBatch).toBeUndefined();
   });
 
   it.each(['default', 'legacy'])('%s: tells norm layers from other learned tensors', (form) => {

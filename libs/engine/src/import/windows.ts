@@ -1,4 +1,4 @@
-import { range } from '@shiftwork/protocol';
+import { mapValues, range } from '@shiftwork/protocol';
 import {
   abs,
   channelAffine,
@@ -23,6 +23,7 @@ import {
   type Window,
 } from '../expression';
 import type { ImportedNode, Importer } from './node';
+import { alsoForSignals } from './signals';
 
 function pairOf(node: ImportedNode, name: string, preset: number, offset = 0): Pair {
   const values = node.integers(name);
@@ -127,12 +128,16 @@ function lpPool(node: ImportedNode, addUp: (powers: Value) => Value): Value {
   return pow(addUp(pow(abs(node.input(0)), order)), 1 / order);
 }
 
-export const windowImporters: Record<string, Importer> = {
+const slidingImporters: Record<string, Importer> = {
   Conv: importConv,
   ConvTranspose: importConvTranspose,
   AveragePool: importAveragePool,
   MaxPool: (node) => maxPool(node.input(0), withLastWindow(node, windowOf(node))),
   LpPool: (node) => lpPool(node, (powers) => sumPool(powers, withLastWindow(node, windowOf(node)))),
+};
+
+export const windowImporters: Record<string, Importer> = {
+  ...mapValues(slidingImporters, alsoForSignals),
   GlobalLpPool: (node) => lpPool(node, (powers) => sum(powers, overPlanes(node))),
   GlobalAveragePool: (node) => mean(node.input(0), overPlanes(node)),
   GlobalMaxPool: (node) => largest(node.input(0), overPlanes(node)),

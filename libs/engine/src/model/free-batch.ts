@@ -2,7 +2,14 @@ import { at, InputError, mapValues, productOf, range } from '@shiftwork/protocol
 import { constant, placeholder, sameShape, ShapeError } from '../expression';
 import { fold } from '../folding/fold';
 import { Replay } from '../import/import-graph';
-import { dataDependent, downstreamOf, nodeOf, producersOf, pruned } from '../onnx/flow';
+import {
+  dataDependent,
+  downstreamOf,
+  nodeOf,
+  numericInputs,
+  producersOf,
+  pruned,
+} from '../onnx/flow';
 import type { OnnxGraph, OnnxNode, Port } from '../onnx/graph';
 import { type Shape, tensor } from '../tensor';
 import { storedStatistics } from './batch-norm';
@@ -52,10 +59,10 @@ class BatchFreer {
   free(): OnnxGraph {
     this.exported.run();
     for (const node of this.graph.nodes) {
-      const source = node.inputs.find((name) => this.varies.has(name));
+      const source = numericInputs(node).find((name) => this.varies.has(name));
       const rewritten = source ? this.rewrite(node, source) : node;
       this.emit(rewritten);
-      if (source && this.varies.has(at(node.outputs, 0))) {
+      if (source) {
         node.outputs.forEach((output) => this.track(output, source, rewritten));
       }
     }
@@ -78,6 +85,13 @@ class BatchFreer {
     if (node.type === 'Resize' && node.inputs[3] && !node.attributes.axes) {
       const sizes = this.sizesLike(source, this.shapeOf(at(node.outputs, 0)), node.name);
       return { ...node, inputs: node.inputs.with(3, sizes) };
+    }
+    if (node.type === 'Expand') {
+      const shape = this.shapeOf(at(node.outputs, 0));
+      const keepsRank = shape.length === this.shapeOf(source).length;
+      return keepsRank
+        ? { ...node, inputs: [source, this.sizesLike(source, shape, node.name)] }
+        : node;
     }
     if (node.type === 'Concat') {
       const repeat = (name: string, index: number) =>

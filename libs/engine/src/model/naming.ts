@@ -1,9 +1,11 @@
 import { entry } from '@shiftwork/protocol';
 import type { OnnxGraph } from '../onnx/graph';
-import { findUses } from './roles';
+import { findUses, type Role } from './roles';
 
 /** What PyTorch's exporters call a tensor once they have transposed, reshaped or merged it. */
-const ANONYMOUS = /^(onnx::\w+|val_\d+|(unsqueeze|view|permute|expand|t)(_\d+)?)$/;
+const ANONYMOUS = /^(onnx::\w+|val_\d+|(unsqueeze|view|permute|expand|cat|t)(_\d+)?)$/;
+
+const PARTS: Partial<Record<Role, string>> = { scale: 'weight', shift: 'bias' };
 
 /** Names such tensors after the module that uses them, so that a pattern can select them. */
 export function nameParameters(graph: OnnxGraph): OnnxGraph {
@@ -11,7 +13,7 @@ export function nameParameters(graph: OnnxGraph): OnnxGraph {
   const renamed = new Map<string, string>();
   for (const { name, role, node } of findUses(graph)) {
     if (ANONYMOUS.test(name) && node.module && !renamed.has(name)) {
-      const part = ['bias', 'shift'].includes(role) ? 'bias' : 'weight';
+      const part = PARTS[role] ?? role;
       renamed.set(name, claim(`${node.module}.${part}`, taken));
     }
   }

@@ -1,4 +1,4 @@
-import { entry, lookUp } from '@shiftwork/protocol';
+import { entry, lookUp, range } from '@shiftwork/protocol';
 import { dataDependent, numericInputs, producersOf } from '../onnx/flow';
 import type { OnnxGraph, OnnxNode } from '../onnx/graph';
 import { floatsOf, type Tensor } from '../tensor';
@@ -66,14 +66,17 @@ class UseFinder {
 
   private visit(node: OnnxNode): Use[] {
     const sources = numericInputs(node);
-    const isConstant = !sources.some((name) => this.varies.has(name));
+    const isConstant = !sources.some((name) => this.varies.has(name) || this.learned.has(name));
     if (isConstant && !Object.hasOwn(ROLES_BY_OPERATOR, node.type)) {
       const carried = MASK_BUILDERS.includes(node.type) ? [] : sources;
       const origins = new Set(carried.flatMap((name) => this.origins.get(name) ?? []));
       node.outputs.forEach((name) => this.origins.set(name, [...origins]));
       return [];
     }
-    const uses = node.inputs.flatMap((_, index) => this.usesAt(node, index));
+    // A layer that no data reaches may read a table of constants, such as coordinates.
+    const readsTable = isConstant && !this.producers.has(node.inputs[0] ?? '');
+    const indices = range(node.inputs.length).slice(readsTable ? 1 : 0);
+    const uses = indices.flatMap((index) => this.usesAt(node, index));
     if (uses.length > 0 || sources.some((name) => this.learned.has(name))) {
       node.outputs.forEach((name) => this.learned.add(name));
     }

@@ -34,7 +34,7 @@ const checks: Record<string, Check> = {
   train: requireWeights,
   'restore-batch-norm': requireFoldedLayers,
   'federated.train': requireWeights,
-  'federated.atp': requireBatchNorm,
+  'federated.atp, full': requireBatchNorm,
   'federated.atp, params-only': requireWeights,
   'federated.personalize': anyClassifier,
   ...Object.fromEntries(adapterChecks),
