@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { filled, Model } from '@shiftwork/engine';
+import { filled, Model, nodeOf } from '@shiftwork/engine';
 import { range } from '@shiftwork/protocol';
 import { describe, expect, it } from 'vitest';
 import {
@@ -89,18 +89,12 @@ describe('data that does not fit the model', () => {
     expect(await refusal(spec({ data }))).toContain(cause);
   });
 
-  it('is refused for a model that takes its channels last', async () => {
+  it('is refused for a model that takes more channels than colours have, last', async () => {
     const { graph } = Model.read(readFileSync(model));
-    const inputs = [{ name: 'last', dtype: 'float32', shape: [1, 6, 6, 1] }];
-    const ports = { inputs: ['last'], outputs: [graph.inputs[0].name] };
-    const turn = {
-      name: 'turn',
-      type: 'Transpose',
-      domain: '',
-      attributes: { perm: [0, 3, 1, 2] },
-    };
-    const turned = new Model({ ...graph, inputs, nodes: [{ ...turn, ...ports }, ...graph.nodes] });
-    const message = await refusal(spec({ model: fileWith(turned.write()), data: everyone }));
+    const inputs = [{ name: 'last', dtype: 'float32', shape: ['rows', 6, 6, 5] }];
+    const nodes = [nodeOf('Flatten', graph.outputs[0].name, ['last'])];
+    const banded = fileWith(new Model({ ...graph, inputs, nodes }).write());
+    const message = await refusal(spec({ model: banded, data: noiseFile([4, 5, 6, 6]) }));
     expect(message).toContain('Export it with its channels first');
   });
 

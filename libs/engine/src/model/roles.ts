@@ -33,7 +33,7 @@ const ROLES_BY_OPERATOR: Record<string, (Role | undefined)[]> = {
 };
 
 /** What constants pass through these is a mask in the making. */
-const MASK_BUILDERS = ['Where', 'ScatterND', 'Equal', 'Less', 'Greater'];
+const MASK_BUILDERS = ['Where', 'Equal', 'Less', 'Greater'];
 
 /** Masks hide a score by adding this much or less. */
 const MASKING = -100;
