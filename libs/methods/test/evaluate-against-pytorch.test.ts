@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { filled, Model, nodeOf } from '@shiftwork/engine';
+import { filled, Model } from '@shiftwork/engine';
 import { range } from '@shiftwork/protocol';
 import { describe, expect, it } from 'vitest';
 import {
@@ -87,15 +87,6 @@ describe('data that does not fit the model', () => {
     [noiseFile([4, 1, 6, 6], { labels: String }), 'It has 3 outputs, but the data names 4'],
   ])('is refused with the cause (%#)', async (data, cause) => {
     expect(await refusal(spec({ data }))).toContain(cause);
-  });
-
-  it('is refused for a model that takes more channels than colours have, last', async () => {
-    const { graph } = Model.read(readFileSync(model));
-    const inputs = [{ name: 'last', dtype: 'float32', shape: ['rows', 6, 6, 5] }];
-    const nodes = [nodeOf('Flatten', graph.outputs[0].name, ['last'])];
-    const banded = fileWith(new Model({ ...graph, inputs, nodes }).write());
-    const message = await refusal(spec({ model: banded, data: noiseFile([4, 5, 6, 6]) }));
-    expect(message).toContain('Export it with its channels first');
   });
 
   it('is resized, with a warning, where only its size differs', async () => {

@@ -127,10 +127,6 @@ function fitShape(dataset: Dataset, shape: Shape, warn: Warn): Dataset {
   if (!areImages || !height || !width) {
     throw new InputError(`${dataset.name} ${sizes}. Use a model that was made for such rows.`);
   }
-  if (dataset.shape[0] !== channels && dataset.shape[0] === width) {
-    const cure = 'Export it with its channels first, as tf2onnx does with --inputs-as-nchw';
-    throw new InputError(`${dataset.name} ${sizes}, with the channels last. ${cure}.`);
-  }
   if (dataset.shape[0] !== channels) {
     const cure = `Give images of ${channels} channels, or a model that takes ${dataset.shape[0]}`;
     throw new InputError(`${dataset.name} ${sizes} (channels x height x width). ${cure}.`);
