@@ -71,7 +71,7 @@ function withVars(document: Document): Document {
   const children = new Map<string, unknown>();
   const { vars, ...childless } = mapChildSpecs(document, (child, path) => {
     children.set(path, child);
-    return null;
+    return {};
   });
   const substituted = substituteVars(childless, isRecord(vars) ? vars : {}) as Document;
   return mapChildSpecs({ ...substituted, vars }, (_, path) => children.get(path));

@@ -79,6 +79,7 @@ export class Checkpoints<Reported> {
       }
       const mayCopy = isStill(files, Date.now()) || look > PATIENT_LOOKS;
       if (mayCopy && (await this.save(files, reported()))) {
+        this.work.reporter.log('system', 'The checkpoint folder was saved.');
         return;
       }
       await sleep(STILL_MS * Math.max(1, look - PATIENT_LOOKS), undefined, { signal });

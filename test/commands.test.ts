@@ -1,0 +1,158 @@
+import { chmodSync, copyFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { curveOf } from './support/federated';
+import { temporaryFolder } from './support/folders';
+import { FOREVER, linesOf, untilLogged } from './support/jobs';
+import { ROOT } from './support/processes';
+import { script, Stack } from './support/stack';
+import { until } from './support/waiting';
+
+const disk = temporaryFolder({ 'sets/words.txt': 'on the disk' });
+const tool = '#!/bin/sh\necho "$CONDA_DEFAULT_ENV|$ACTIVATED|$CONFIGURED|${VIRTUAL_ENV##*/}|$1"';
+const environments = temporaryFolder({
+  'lab/conda-meta/state': '{"env_vars": {"CONFIGURED": "by conda"}}',
+  'lab/etc/conda/activate.d/tool.sh': 'echo noise; export ACTIVATED="by script"',
+  'lab/bin/tool': tool,
+  'venv/pyvenv.cfg': '',
+  'venv/bin/tool': tool,
+});
+
+let stack: Stack;
+
+beforeAll(async () => {
+  ['lab', 'venv'].forEach((name) => chmodSync(join(environments, name, 'bin/tool'), 0o755));
+  copyFileSync(join(ROOT, 'assets/fashion-mnist-sample.npz'), join(disk, 'images.npz'));
+  stack = await Stack.embedded(1, {
+    SHIFTWORK_CHECKPOINT_SECONDS: '0.1',
+    SHIFTWORK_LEASE_SECONDS: '4',
+    SHIFTWORK_PASS_ENV: 'HF_*,SHIFTWORK_*',
+    HF_HOME: '/models',
+    A_SECRET: 'hidden',
+    CONDA_ENVS_PATH: environments,
+  });
+});
+afterAll(() => stack.stop());
+
+const runAndRead = async (spec) => linesOf(stack, (await stack.run(spec)).id);
+
+it('shows a command only what the worker passes on, and no GPU that it has not booked', async () => {
+  const { params } = script('console.log(JSON.stringify(env))');
+  const [line] = await runAndRead({
+    kind: 'command',
+    params: { ...params, env: { CUDA_VISIBLE_DEVICES: 0 } },
+  });
+  const seen = JSON.parse(line);
+  expect(seen).toMatchObject({ HF_HOME: '/models', CUDA_VISIBLE_DEVICES: '' });
+  expect(
+    ['A_SECRET', 'SHIFTWORK_HOME', 'SHIFTWORK_PASS_ENV'].filter((name) => name in seen),
+  ).toEqual([]);
+});
+
+describe('an environment', () => {
+  const inside = (environment) => ({
+    kind: 'command',
+    params: { command: ['tool', '$(x)'], environment },
+  });
+
+  it('of conda is found by name and activated', async () => {
+    expect(await runAndRead(inside({ conda: 'lab' }))).toEqual(['lab|by script|by conda||$(x)']);
+  });
+
+  it('of virtualenv is found by path', async () => {
+    expect(await runAndRead(inside({ venv: join(environments, 'venv') }))).toEqual([
+      '|||venv|$(x)',
+    ]);
+  });
+
+  it('that is missing is named', async () => {
+    const { error } = await stack.run(inside({ conda: 'no-such-environment' }));
+    expect(error.message).toContain('The worker has no conda environment "no-such-environment"');
+  });
+});
+
+describe('a mount', () => {
+  const reading = (words) =>
+    script('console.log(fs.readFileSync(env.SHIFTWORK_INPUTS + "/words", "utf8"))', {
+      inputs: { words },
+    });
+
+  it('draws a job to the worker that has it', async () => {
+    const { id } = await stack.submit(reading('mount:disk/sets/words.txt'));
+    await until(async () =>
+      (await stack.client.job(id)).waitingFor?.includes('with the mount "disk"'),
+    );
+    await stack.addWorker('mounted', ['--slots', '1', '--mount', `disk=${disk}`]);
+    expect((await stack.client.wait(id)).attempts).toMatchObject([{ worker: 'mounted' }]);
+    expect(await linesOf(stack, id)).toEqual(['on the disk']);
+  });
+
+  it('gives a built-in kind the same result as an upload', async () => {
+    const train = (from) =>
+      stack.run({
+        kind: 'train',
+        inputs: { data: { from, range: [0, 50] } },
+        params: { architecture: 'mlp', epochs: 1 },
+      });
+    const [mounted, uploaded] = await Promise.all([
+      train('mount:disk/images.npz'),
+      train('builtin:fashion-mnist-sample'),
+    ]);
+    expect(mounted.outputs.model.sha256).toBe(uploaded.outputs.model.sha256);
+  });
+
+  it('refuses a path that leaves it, and names one that is missing', async () => {
+    await expect(stack.submit(reading('mount:disk/../words.txt'))).rejects.toThrow(
+      'is not a reference',
+    );
+    expect((await stack.run(reading('mount:disk/none'))).error.message).toContain(
+      'finds nothing at mount:disk/none',
+    );
+  });
+});
+
+describe('a checkpoint', () => {
+  const PREAMBLE = `
+    const saved = env.SHIFTWORK_CHECKPOINT + '/step';
+    const start = fs.existsSync(saved) ? Number(fs.readFileSync(saved)) : 0;
+    const report = (values) => fs.appendFileSync(env.SHIFTWORK_METRICS, JSON.stringify(values) + '\\n');
+    const reportUpTo = (last) => {
+      for (let step = start + 1; step <= last; step++) report({ step, attempt: Number(env.SHIFTWORK_ATTEMPT) });
+    };`;
+
+  it('that is written on SIGTERM comes back, with what had been reported', async () => {
+    const { id } = await stack.submit(
+      script(`${PREAMBLE}
+        if (start) process.exit();
+        report({ early: 7 });
+        process.on('SIGTERM', () => { fs.writeFileSync(saved, '1'); process.exit(); });
+        console.log('ready'); ${FOREVER}`),
+    );
+    await untilLogged(stack, id, 'ready');
+    await stack.client.pause(id);
+    await stack.client.resume(id);
+    expect(await stack.client.wait(id)).toMatchObject({
+      status: 'succeeded',
+      summary: { early: 7 },
+    });
+  });
+
+  it('outlives a lost worker, and leaves one value for each step', async () => {
+    const worker = await stack.addWorker('doomed', ['--slots', '1', '--pool', 'spot']);
+    const source = `${PREAMBLE}
+      if (start) { reportUpTo(5); process.exit(); }
+      reportUpTo(4); fs.writeFileSync(saved, '2'); ${FOREVER}`;
+    const { id } = await stack.submit(script(source, { resources: { pool: 'spot' } }));
+    await untilLogged(stack, id, 'The checkpoint folder was saved.');
+    await worker.stop('SIGKILL');
+    await stack.addWorker('heir', ['--slots', '1', '--pool', 'spot']);
+    expect((await stack.client.wait(id)).status).toBe('succeeded');
+    expect(await curveOf(stack, id, 'attempt')).toEqual([
+      [1, 1],
+      [2, 1],
+      [3, 2],
+      [4, 2],
+      [5, 2],
+    ]);
+  });
+});
