@@ -1,11 +1,13 @@
 import type { Implementation } from '@shiftwork/kit';
 import { adversarialEvaluate } from './adversarial/evaluate/run';
+import { adversarialFinetune } from './adversarial/finetune/run';
 import { evaluate } from './evaluate/run';
 import { federatedAtp } from './federated/atp/run';
 import { personalize } from './federated/personalize/run';
 import { federatedTrain } from './federated/train/run';
 import { restoreBatchNorm } from './restore-batch-norm/run';
 import { train } from './train/run';
+import { zeroShot } from './zero-shot/run';
 
 export { type Inspection, inspectModel } from './inspect/inspect';
 
@@ -17,5 +19,7 @@ export const implementations: Implementation[] = [
   federatedTrain,
   federatedAtp,
   personalize,
+  zeroShot,
+  adversarialFinetune,
   adversarialEvaluate,
 ];

@@ -39,10 +39,17 @@ export interface LoadedModel {
 }
 
 /** Reads a model, with any normalisation that the spec gives as its first nodes. */
-export async function loadModel(files: InputFiles, given: ModelInput, path: string) {
+export async function loadModel(
+  files: InputFiles,
+  given: ModelInput,
+  path: string,
+  choosePart = (whole: Model) => whole,
+) {
   const file = await files.open(given.from);
   const name = `${path} (${file.filename})`;
-  const model = await explaining(name, async () => standardize(await readModel(file), given));
+  const model = await explaining(name, async () =>
+    standardize(choosePart(await readModel(file)), given),
+  );
   return { model, name, sha256: file.sha256 } satisfies LoadedModel;
 }
 

@@ -11,7 +11,7 @@ import {
   newClassifier,
   withHeadFor,
 } from '@shiftwork/learning';
-import { at, mapValues } from '@shiftwork/protocol';
+import { at, joinPath, mapValues, namedInputs } from '@shiftwork/protocol';
 
 type DataInputs = Record<string, DataInput | undefined>;
 
@@ -28,6 +28,19 @@ export async function loadDatasets<Inputs extends DataInputs>(job: Surroundings,
     }
   }
   return datasets as Datasets<Inputs>;
+}
+
+/** Opens what `oneOrNamed` took at a path below `inputs`. A lone data set has the empty name. */
+export async function loadNamedDatasets(
+  job: Surroundings,
+  given: DataInput | Record<string, DataInput>,
+  path: string,
+): Promise<Record<string, Dataset>> {
+  const datasets: [string, Dataset][] = [];
+  for (const [name, input] of Object.entries(namedInputs(given))) {
+    datasets.push([name, await loadDataset(job, input, joinPath('inputs', path, name))]);
+  }
+  return Object.fromEntries(datasets);
 }
 
 interface ModelSource {

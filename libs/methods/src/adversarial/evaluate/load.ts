@@ -1,20 +1,22 @@
-import type { Environment } from '@shiftwork/kit';
+import type { Dataset } from '@shiftwork/data';
+import type { Environment, Surroundings } from '@shiftwork/kit';
 import { type Classifier, countRecordedRows } from '@shiftwork/learning';
-import { explaining, joinPath, labelOf, namedInputs, sumOf, entry } from '@shiftwork/protocol';
-import { loadClassifier, loadDatasets } from '../../common/load';
-import { createAttacks } from '../attacks/attacks';
+import { type Chosen, explaining, labelOf, sumOf } from '@shiftwork/protocol';
+import { loadClassifier, loadNamedDatasets } from '../../common/load';
+import { type attacks, createAttacks } from '../attacks/attacks';
 import { Target } from '../attacks/victim';
 import { shieldOf } from '../defences/defence';
 import { defences } from '../defences/defences';
-import { Ball } from '../threat/ball';
+import { Ball, type Threat } from '../threat/ball';
 import { imagesToAttack, takingShape, toShape } from '../threat/resolution';
 import type { Bench, Guard } from './bench';
 import type { AdversarialEvaluateKind } from './kind';
 
 type Job = Environment<AdversarialEvaluateKind>;
 
-async function loadGuards(job: Job, classifier: Classifier, threat: Ball) {
-  const { adaptive, eot } = job.params;
+async function loadGuards(job: Job, classifier: Classifier) {
+  const { adaptive, eot, norm, eps } = job.params;
+  const threat = new Ball(norm, eps);
   const guards = new Map<string, Guard>();
   for (const chosen of job.params.defences) {
     const label = labelOf(chosen);
@@ -28,35 +30,46 @@ async function loadGuards(job: Job, classifier: Classifier, threat: Ball) {
   return guards;
 }
 
+interface Subject {
+  name: string;
+  /** At the size at which the budget applies. */
+  dataset: Dataset;
+  classifier: Classifier;
+}
+
+/** A bench without defences. */
+export async function benchOf(
+  job: Surroundings,
+  { norm, eps }: Threat,
+  chosen: Chosen<typeof attacks>[],
+  { name, dataset, classifier }: Subject,
+): Promise<Bench> {
+  const { device } = job;
+  const context = { ball: new Ball(norm, eps), device, classCount: classifier.classCount };
+  return {
+    dataset,
+    target: new Target((images) => classifier.logits(toShape(images, classifier.shape)), device),
+    attacks: await createAttacks(chosen, context),
+    guards: new Map(),
+    random: job.random('tests', name),
+  };
+}
+
 /** A bench for each data set, by its name. */
 export async function loadBenches(job: Job): Promise<Record<string, Bench>> {
-  const { params, device } = job;
-  const named = Object.entries(namedInputs(job.inputs.data));
-  const inputs = named.map(([name, input]) => [joinPath('data', name), input] as const);
-  const datasets = await loadDatasets(job, Object.fromEntries(inputs));
-  const given = await loadClassifier(job, job.inputs, datasets);
-  const ball = new Ball(params.norm, params.eps);
-  const attacks = await createAttacks(params.attacks, {
-    ball,
-    device,
-    classCount: given.classCount,
-  });
-  const target = new Target((images) => given.logits(toShape(images, given.shape)), device);
-
+  const { params } = job;
+  const datasets = await loadNamedDatasets(job, job.inputs.data, 'data');
+  const classifier = await loadClassifier(job, job.inputs, datasets);
   const benches: [string, Bench][] = [];
-  for (const [name] of named) {
-    const dataset = imagesToAttack(
-      entry(datasets, joinPath('data', name)),
-      given,
-      params,
-      job.warn,
-    );
-    const seen = countRecordedRows(given.trainedOn, dataset);
+  for (const [name, given] of Object.entries(datasets)) {
+    const dataset = imagesToAttack(given, classifier, params, job.warn);
+    const seen = countRecordedRows(classifier.trainedOn, dataset);
     if (seen > 0) {
       job.warn(`The model was trained on ${seen} rows of ${dataset.name}, which flatters it.`);
     }
-    const guards = await loadGuards(job, takingShape(given, dataset.shape), ball);
-    benches.push([name, { dataset, target, attacks, guards, random: job.random('tests', name) }]);
+    const bench = await benchOf(job, params, params.attacks, { name, dataset, classifier });
+    const guards = await loadGuards(job, takingShape(classifier, dataset.shape));
+    benches.push([name, { ...bench, guards }]);
   }
   return Object.fromEntries(benches);
 }

@@ -19,6 +19,7 @@ import {
   joinVerdicts,
   meanAccuracies,
   scoreOf,
+  scoreRows,
   type Scores,
   withWorstCases,
 } from './scores';
@@ -64,11 +65,8 @@ async function report(job: Job, name: string, bench: Bench, findings: Findings[]
   const flatRows = sumOf(findings.map((found) => found.flatRows));
   warningsOf(bench, verdicts, flatRows).forEach(job.warn);
 
-  const { norm, eps } = job.params;
-  const size = bench.dataset.shape.slice(1).join('x');
   const scores = mapValues(verdicts, scoreOf);
-  const rows = Object.entries(scores).map(([test, score]) => ({ test, ...score, norm, eps, size }));
-  await job.output('accuracy', tableOutput(rows), name);
+  await job.output('accuracy', tableOutput(scoreRows(scores, job.params, bench.dataset)), name);
   await job.output('verdicts', tableOutput(verdictRows(bench, verdicts)), name);
   await job.output('examples', imagesOutput(at(findings, 0).pictures, bench.dataset.shape), name);
   return scores;

@@ -1,4 +1,7 @@
+import type { Dataset } from '@shiftwork/data';
+import type { Row } from '@shiftwork/kit';
 import { at, entry, groupBy, mapValues, meanOf, type Summary } from '@shiftwork/protocol';
+import type { Threat } from '../threat/ball';
 import type { Verdicts } from './bench';
 
 /** The standard normal's 97.5th percentile. */
@@ -48,6 +51,12 @@ export function withWorstCases(verdicts: Verdicts): Verdicts {
   const cases = Object.fromEntries(groupBy(members, ({ name }) => name));
   const worst = mapValues(cases, (tests) => passedAll(tests.map(({ passed }) => passed)));
   return { ...verdicts, ...worst };
+}
+
+/** Each row records the budget, and the size of image at which it applied. */
+export function scoreRows(scores: Scores, { norm, eps }: Threat, { shape }: Dataset): Row[] {
+  const size = shape.slice(1).join('x');
+  return Object.entries(scores).map(([test, score]) => ({ test, ...score, norm, eps, size }));
 }
 
 export function accuraciesOf(scores: Scores): Summary {

@@ -29,22 +29,29 @@ export function takingShape(classifier: Classifier, shape: Shape): Classifier {
   return new ResizingClassifier(classifier, shape);
 }
 
-/** Labelled images for a classifier, at the size at which the budget applies. */
-export function imagesToAttack(
-  dataset: Dataset,
-  classifier: Classifier,
-  { epsAt }: Pick<Threat, 'epsAt'>,
-  warn: (message: string) => void,
-): Dataset {
+type Warn = (message: string) => void;
+
+/** Images for a classifier, at the size at which the budget applies. */
+export function atBudgetSize(dataset: Dataset, classifier: Classifier, threat: Threat, warn: Warn) {
   if (dataset.shape.length !== 3) {
     const fault = `${dataset.name} has rows of ${dataset.shape.join('x')} numbers`;
     throw new InputError(`${fault}. Attacks need images: channels x height x width, in [0, 1].`);
   }
-  requireColumn(dataset, 'class');
-  const keepsSize = epsAt === 'images' || classifier.shape.length !== 3;
+  const keepsSize = threat.epsAt === 'images' || classifier.shape.length !== 3;
   // In either case, this refuses images that no resizing would fit to the model.
   const fitted = fitData(dataset, classifier, keepsSize ? () => {} : warn);
   return keepsSize ? withClasses(dataset, classifier.classes) : fitted;
+}
+
+/** As `atBudgetSize`, for images that must have labels. */
+export function imagesToAttack(
+  dataset: Dataset,
+  classifier: Classifier,
+  threat: Threat,
+  warn: Warn,
+) {
+  requireColumn(dataset, 'class');
+  return atBudgetSize(dataset, classifier, threat, warn);
 }
 
 /** What a result records of the budget, since the same eps means less on smaller images. */

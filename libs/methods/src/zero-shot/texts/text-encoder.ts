@@ -1,0 +1,135 @@
+import {
+  type Compiled,
+  formatShape,
+  type Model,
+  numbersOf,
+  type Port,
+  type Tensor,
+  tensor,
+  type Value,
+} from '@shiftwork/engine';
+import type { Surroundings } from '@shiftwork/kit';
+import { readModel } from '@shiftwork/learning';
+import { at, chunk, explaining, InputError, messageOf, range } from '@shiftwork/protocol';
+import { towerOf } from '../towers';
+import type { Vector } from '../vectors';
+import { loadTokenizer, type Tokenizer } from './tokenizer';
+
+const BATCH_SIZE = 16;
+/** Lengths are rounded up to a multiple of this, since each is compiled anew. */
+const LENGTH_STEP = 40;
+
+type Role = 'ids' | 'mask' | 'segments';
+
+function roleOf({ name }: Port): Role {
+  if (/mask/i.test(name)) {
+    return 'mask';
+  }
+  return /type|segment/i.test(name) ? 'segments' : 'ids';
+}
+
+function requireTokenInputs({ graph: { inputs } }: Model): void {
+  const ids = inputs.filter((port) => roleOf(port) === 'ids');
+  if (ids.length !== 1 || !at(ids, 0).dtype.startsWith('int')) {
+    const found = inputs.map(({ name, dtype }) => `${name} (${dtype})`).join(', ');
+    const cure = 'A text encoder takes integer token ids, and perhaps an attention mask';
+    throw new InputError(`Its inputs are ${found}. ${cure}.`);
+  }
+}
+
+export class TextEncoder {
+  private readonly forward: Compiled<Tensor[], Value>;
+  private readonly fixedLength?: number;
+
+  constructor(
+    private readonly job: Surroundings,
+    readonly model: Model,
+    private readonly tokenizer: Tokenizer,
+  ) {
+    requireTokenInputs(model);
+    const length = at(model.graph.inputs, 0).shape[1];
+    this.fixedLength = typeof length === 'number' ? length : undefined;
+    this.forward = job.device.compile((inputs) => requireRows(at(model.forward(inputs), 0)));
+  }
+
+  async embed(texts: readonly string[]): Promise<Vector[]> {
+    const size = this.model.fixedBatch ?? BATCH_SIZE;
+    const vectors: Vector[] = [];
+    for (const batch of chunk(texts, size)) {
+      const filled = range(size).map((index) => batch[index] ?? '');
+      const embeddings = await this.run(this.tokenize(filled));
+      vectors.push(...chunk(numbersOf(embeddings), at(embeddings.shape, 1)).slice(0, batch.length));
+    }
+    return vectors;
+  }
+
+  /** The model's inputs for a batch of texts. */
+  tokenize(texts: readonly string[]): Tensor[] {
+    const { inputs } = this.model.graph;
+    const rows = texts.map((text) => this.idsOf(text));
+    const length = this.lengthFor(rows);
+    const valueAt: Record<Role, (id: number | undefined) => number> = {
+      ids: (id) => id ?? this.tokenizer.padding,
+      mask: (id) => Number(id !== undefined),
+      segments: () => 0,
+    };
+    return inputs.map((port) => {
+      const convert = valueAt[roleOf(port)];
+      const values = rows.flatMap((ids) => range(length).map((index) => convert(ids[index])));
+      return tensor(values, [rows.length, length], port.dtype);
+    });
+  }
+
+  private get context(): number {
+    return this.fixedLength ?? this.tokenizer.context;
+  }
+
+  private idsOf(text: string): number[] {
+    const ids = this.tokenizer.encode(text);
+    if (ids.length <= this.context) {
+      return ids;
+    }
+    this.job.warn(`Some texts are longer than ${this.context} tokens, and are cut short.`);
+    // CLIP reads its embedding at the end token.
+    return [...ids.slice(0, this.context - 1), at(ids, -1)];
+  }
+
+  /** Only a mask makes the amount of padding irrelevant. */
+  private lengthFor(rows: number[][]): number {
+    const isMasked = this.model.graph.inputs.some((port) => roleOf(port) === 'mask');
+    if (this.fixedLength !== undefined || !isMasked) {
+      return this.context;
+    }
+    const longest = Math.max(1, ...rows.map((ids) => ids.length));
+    return Math.min(this.context, Math.ceil(longest / LENGTH_STEP) * LENGTH_STEP);
+  }
+
+  private run(inputs: Tensor[]): Promise<Tensor> {
+    return explaining('inputs.textEncoder', () =>
+      this.forward(inputs).catch((error: unknown) => {
+        const isForeignToken = /out of (data )?bounds/.test(messageOf(error));
+        const fault = 'It does not know some of the tokens. Give the tokenizer that belongs to it.';
+        throw isForeignToken ? new InputError(fault) : error;
+      }),
+    );
+  }
+}
+
+function requireRows(embeddings: Value): Value {
+  if (embeddings.rank !== 2) {
+    const fault = `Its output has the shape ${formatShape(embeddings.shape)}`;
+    throw new InputError(`${fault}. Export it with one vector for each text, as "text_embeds".`);
+  }
+  return embeddings;
+}
+
+export async function loadTextEncoder(job: Surroundings, encoder: string, tokenizer: string) {
+  const [modelFile, tokenFile] = [await job.files.open(encoder), await job.files.open(tokenizer)];
+  const tokens = await explaining(`inputs.tokenizer (${tokenFile.filename})`, () =>
+    loadTokenizer(tokenFile),
+  );
+  return explaining(`inputs.textEncoder (${modelFile.filename})`, async () => {
+    const model = towerOf(await readModel(modelFile), 'text_embeds');
+    return new TextEncoder(job, model, tokens);
+  });
+}

@@ -1,0 +1,80 @@
+import type { Classes } from '@shiftwork/data';
+import { at, chunk, InputError, type LocalContent, suggest } from '@shiftwork/protocol';
+import { z } from 'zod';
+import { NAME_SLOT } from '../options';
+import { ensemble } from '../vectors';
+import { type ClassTexts, nameFinder, spoken } from './class-texts';
+import { readJson } from './json-file';
+import type { TextEncoder } from './text-encoder';
+
+/** Each class's name, with its descriptions. */
+export type Glossary = Map<string, string[]>;
+
+const sentences = z.union([z.array(z.string()), z.string().transform((text) => [text])]);
+
+/** CuPL's layout, or a bare list of names. */
+export async function readGlossary(file: LocalContent): Promise<Glossary> {
+  const json = await readJson(file);
+  const names = z.array(z.string()).safeParse(json).data;
+  const entries =
+    names?.map((name) => [name, []] as const) ?? Object.entries(Object(json) as object);
+  const glossary: Glossary = new Map();
+  for (const [name, value] of entries) {
+    const texts = sentences.safeParse(value).data;
+    if (!texts || typeof json !== 'object' || glossary.has(name)) {
+      const fault = glossary.has(name) ? 'is listed twice' : 'is not a class with sentences';
+      throw new InputError(`"${name}" ${fault}. Write {"cat": ["A cat has whiskers.", ...], ...}.`);
+    }
+    const trimmed = texts.map((text) => text.trim());
+    glossary.set(
+      name,
+      trimmed.filter((text) => text !== ''),
+    );
+  }
+  if (glossary.size < 2) {
+    throw new InputError('It lists fewer than two classes. Give a key for each class.');
+  }
+  return glossary;
+}
+
+function namesOf({ names, named }: Classes): string[] {
+  if (!named) {
+    const cure = `List them under the data's "classes", or give descriptions as inputs.text`;
+    throw new InputError(`The classes have numbers but no names to embed. ${cure}.`);
+  }
+  return names.map(spoken);
+}
+
+/** A class that the glossary lacks gets no sentences, but lacking all is a mistake. */
+function sentencesOf(glossary: Glossary | undefined, { names }: Classes): string[][] {
+  if (!glossary) {
+    throw new InputError('inputs.text is needed: a JSON map of class names to descriptions.');
+  }
+  const [listed, lists] = [[...glossary.keys()], [...glossary.values()]];
+  const positions = names.map(nameFinder(listed));
+  if (positions.every((position) => position === undefined)) {
+    const fault = `inputs.text describes none of the classes, such as "${at(names, 0)}"`;
+    throw new InputError(`${fault}. ${suggest(at(names, 0), listed)}`);
+  }
+  return positions.map((position) => (position === undefined ? [] : at(lists, position)));
+}
+
+/** Texts that an encoder embeds when they are asked for. */
+export function writtenTexts(encoder: TextEncoder, glossary?: Glossary): ClassTexts {
+  return {
+    listed: glossary && { names: [...glossary.keys()], named: true },
+    names: (classes) => encoder.embed(namesOf(classes)),
+    async prompts(classes, templates) {
+      const filled = namesOf(classes).flatMap((name) =>
+        templates.map((template) => template.replaceAll(NAME_SLOT, () => name)),
+      );
+      return chunk(await encoder.embed(filled), templates.length).map(ensemble);
+    },
+    async descriptions(classes) {
+      const lists = sentencesOf(glossary, classes);
+      const vectors = await encoder.embed(lists.flat());
+      let next = 0;
+      return lists.map((texts) => texts.map((text) => ({ text, vector: at(vectors, next++) })));
+    },
+  };
+}
