@@ -33,7 +33,7 @@ function newWorker(index: number): WorkerState {
 function newJob(index: number): WaitingJob {
   const gpus = random.pick([0, 0, 0.25, 0.5, 1, 4]);
   return {
-    job: `job-${index}`,
+    job: String(index),
     kind: 'train',
     resources: { gpus, threads: random.pick([1, 2, 4, 8]), memory: random.integer(32) * GIB },
     project: `project-${random.integer(10)}`,

@@ -28,5 +28,4 @@ if (!isInstalled(lockfileHash)) {
 }
 writeFileSync(STAMP, lockfileHash);
 
-const { build } = await import('rolldown');
-await build((await import('../rolldown.config.js')).default);
+await import('./build.js');

@@ -1,6 +1,8 @@
 import { createHash } from 'node:crypto';
 import { execFileSync } from 'node:child_process';
+import { buffer } from 'node:stream/consumers';
 import { strToU8, zipSync } from 'fflate';
+import { pack } from 'tar-stream';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { temporaryFolder } from './support/folders';
 import { script, Stack } from './support/stack';
@@ -240,6 +242,14 @@ describe('artifacts', () => {
   ])('refuses a bad upload (%#)', async (filename, bytes, detail) => {
     const { body } = await post(`/v1/artifacts?filename=${filename}`, bytes);
     expect(body).toMatchObject({ status: 400, detail: expect.stringMatching(detail) });
+  });
+
+  it('refuses an archive that would unpack past the limit, before it unpacks', async () => {
+    const archive = pack();
+    archive.entry({ name: 'huge', pax: { size: String(2 ** 39) } }, '');
+    archive.finalize();
+    const { body } = await post('/v1/artifacts?filename=f.tar', await buffer(archive));
+    expect(body).toMatchObject({ status: 413, detail: expect.stringContaining('at most 256 GiB') });
   });
 
   it('keeps a file name from breaking out of its header', async () => {

@@ -18,15 +18,18 @@ export async function startRedis(givenPort?: number, settings: string[] = []) {
 }
 
 /** SeaweedFS, with the settings that reach it. */
-export async function startS3() {
-  const credentials = { AWS_ACCESS_KEY_ID: 'test', AWS_SECRET_ACCESS_KEY: 'test-secret' };
+export async function startS3(
+  command = ['server', '-s3'],
+  credentials = { AWS_ACCESS_KEY_ID: 'test', AWS_SECRET_ACCESS_KEY: 'test-secret' },
+) {
   const ports: Record<string, number> = {};
   for (const part of ['master', 'volume', 'filer', 's3']) {
     ports[`${part}.port`] = await unusedPort(ports);
     ports[`${part}.port.grpc`] = await unusedPort(ports);
   }
   const options = [
-    'server',
+    ...command,
+    // Of two equal options, the later counts.
     `-dir=${temporaryFolder()}`,
     '-ip=127.0.0.1',
     '-ip.bind=127.0.0.1',
@@ -34,7 +37,7 @@ export async function startS3() {
     '-master.peers=none',
     '-master.volumeSizeLimitMB=64',
     '-volume.max=100',
-    '-s3',
+    '-s3.ip.bind=127.0.0.1',
     '-s3.port.iceberg=0',
     ...Object.entries(ports).map(([name, port]) => `-${name}=${port}`),
   ];

@@ -12,6 +12,8 @@ export interface TarMember {
 export interface ArchiveEntry {
   path: string;
   type: 'file' | 'folder' | 'other';
+  /** As the archive declares it. Reading fails if there are more bytes. */
+  size: number;
   /** Must be read, if at all, before the next entry is asked for. */
   bytes: Bytes;
 }
@@ -39,7 +41,7 @@ export async function* readTar(source: Readable): AsyncIterable<ArchiveEntry> {
   try {
     for await (const entry of archive) {
       const type = ENTRY_TYPES[entry.header.type ?? ''] ?? 'other';
-      yield { path: entry.header.name, type, bytes: entry as Bytes };
+      yield { path: entry.header.name, type, size: entry.header.size ?? 0, bytes: entry as Bytes };
       entry.resume();
     }
   } finally {

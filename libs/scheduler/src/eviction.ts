@@ -2,17 +2,20 @@ import type { Resources } from '@shiftwork/protocol';
 import type { Ledger } from './ledger';
 import type { LeaseState, Plan, WaitingJob } from './state';
 
-export type Eligibility = (lease: LeaseState, job: WaitingJob) => boolean;
+export type Candidates = (ledger: Ledger, job: WaitingJob) => LeaseState[];
 
 const isLoan = ({ role }: LeaseState) => role === 'loan';
 
+function givesWay(lease: LeaseState, { job, priority }: WaitingJob): boolean {
+  const ranksLower = lease.priority < priority || lease.backfillFor === job;
+  return isLoan(lease) || (lease.preemptible && ranksLower);
+}
+
 /** Whom a job may evict, the cheapest choice first: nobody, then loans, and only then attempts. */
-export const ELIGIBILITIES: Eligibility[] = [
-  () => false,
-  isLoan,
-  (lease, { job, priority }) =>
-    isLoan(lease) ||
-    (lease.preemptible && (lease.priority < priority || lease.backfillFor === job)),
+export const CANDIDATES: Candidates[] = [
+  () => [],
+  ({ loans }) => loans,
+  ({ staying }, job) => staying.filter((lease) => givesWay(lease, job)),
 ];
 
 export function evict(ledger: Ledger, lease: LeaseState, plan: Plan): void {
@@ -27,10 +30,10 @@ export function chooseVictims(
   candidates: LeaseState[],
 ): LeaseState[] | undefined {
   candidates.forEach(({ booking }) => coming.free(booking));
-  const isEnough = coming.fit(needs) !== undefined;
+  const isEnough = coming.holds(needs);
   const isNeeded = ({ booking }: LeaseState): boolean => {
     coming.take(booking);
-    if (coming.fit(needs)) {
+    if (coming.holds(needs)) {
       return false;
     }
     coming.free(booking);

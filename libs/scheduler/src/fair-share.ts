@@ -11,21 +11,23 @@ interface Account {
   load: number;
 }
 
-interface ProjectAccount extends Account {
-  owners: Map<string, Account>;
-}
-
-/** One owner's waiting jobs. */
-interface Line {
+interface Accounts {
   project: Account;
   owner: Account;
-  jobs: { job: WaitingJob; age: number }[];
+}
+
+/** One owner's waiting jobs, by their places among all. */
+interface Line extends Accounts {
+  places: number[];
   next: number;
 }
 
 /** Weighted fair share between projects, and between the owners within each. */
 export class FairShare {
-  private readonly projects = new Map<string, ProjectAccount>();
+  private readonly projects = new Map<
+    string,
+    { account: Account; owners: Map<string, Accounts> }
+  >();
   private charges = 0;
 
   constructor(
@@ -34,7 +36,8 @@ export class FairShare {
   ) {}
 
   charge(owned: Owned, amounts: Amounts): void {
-    for (const account of Object.values(this.accountsOf(owned))) {
+    const { project, owner } = this.accountsOf(owned);
+    for (const account of [project, owner]) {
       addAmounts(account.held, amounts);
       account.load = dominantShare(account.held, this.total) / account.weight;
     }
@@ -47,35 +50,39 @@ export class FairShare {
     while (lines.size > 0) {
       const line = neediestOf(lines);
       const { charges } = this;
-      while (line.next < line.jobs.length && this.charges === charges) {
-        yield at(line.jobs, line.next++).job;
+      while (line.next < line.places.length && this.charges === charges) {
+        yield at(jobs, at(line.places, line.next++));
       }
-      if (line.next === line.jobs.length) {
+      if (line.next === line.places.length) {
         lines.delete(line);
       }
     }
   }
 
   private linesOf(jobs: WaitingJob[]): Set<Line> {
-    const aged = jobs.map((job, index) => ({ job, age: -index }));
-    const groups = groupBy(aged, ({ job }) => this.accountsOf(job).owner);
-    const lines = [...groups.values()].map((own) => {
-      return { ...this.accountsOf(at(own, 0).job), jobs: own, next: 0 };
-    });
-    return new Set(lines);
+    const groups = groupBy(jobs.keys(), (place) => this.accountsOf(at(jobs, place)));
+    return new Set(
+      [...groups].map(([{ project, owner }, places]) => ({ project, owner, places, next: 0 })),
+    );
   }
 
-  private accountsOf({ project: projectName, owner: ownerName }: Owned) {
+  private accountsOf({ project, owner }: Owned): Accounts {
+    return this.projects.get(project)?.owners.get(owner) ?? this.openAccounts(project, owner);
+  }
+
+  private openAccounts(projectName: string, ownerName: string): Accounts {
     const policy = lookUp(this.policies, projectName);
     const project = this.projects.get(projectName) ?? {
-      ...open(policy?.weight),
-      owners: new Map<string, Account>(),
+      account: open(policy?.weight),
+      owners: new Map<string, Accounts>(),
     };
-    const owner =
-      project.owners.get(ownerName) ?? open(lookUp(policy?.ownerWeights ?? {}, ownerName));
+    const accounts = {
+      project: project.account,
+      owner: open(lookUp(policy?.ownerWeights ?? {}, ownerName)),
+    };
     this.projects.set(projectName, project);
-    project.owners.set(ownerName, owner);
-    return { project, owner };
+    project.owners.set(ownerName, accounts);
+    return accounts;
   }
 }
 
@@ -91,6 +98,6 @@ function compare(first: Line, second: Line): number {
   return (
     first.project.load - second.project.load ||
     first.owner.load - second.owner.load ||
-    at(second.jobs, second.next).age - at(first.jobs, first.next).age
+    at(first.places, first.next) - at(second.places, second.next)
   );
 }

@@ -15,6 +15,7 @@ export class Ledger {
   readonly coming: Room;
   /** The leases that are not stopping, oldest first. */
   staying: LeaseState[];
+  loans: LeaseState[];
   isLoosening: boolean;
   private reservation?: { job: string; booking: Booking };
 
@@ -22,6 +23,7 @@ export class Ledger {
     this.id = id;
     this.machine = machine;
     this.staying = leases.filter(({ isStopping }) => !isStopping);
+    this.loans = this.staying.filter(({ role }) => role === 'loan');
     this.isLoosening = this.staying.length < leases.length;
     const bookingsOf = (some: LeaseState[]) => some.map(({ booking }) => booking);
     this.empty = new Room(machine);
@@ -41,6 +43,7 @@ export class Ledger {
 
   stop(lease: LeaseState): void {
     this.staying = this.staying.filter((other) => other !== lease);
+    this.loans = this.loans.filter((other) => other !== lease);
     this.isLoosening = true;
     this.coming.free(lease.booking);
   }

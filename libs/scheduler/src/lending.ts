@@ -48,9 +48,7 @@ export function lend(ledgers: Ledger[], borrowers: Borrower[], quotas: Quotas, p
 }
 
 function loansOn(ledgers: Ledger[]) {
-  return ledgers.flatMap((ledger) =>
-    ledger.staying.filter(({ role }) => role === 'loan').map((loan) => ({ ledger, loan })),
-  );
+  return ledgers.flatMap((ledger) => ledger.loans.map((loan) => ({ ledger, loan })));
 }
 
 function loansByJob(ledgers: Ledger[]) {

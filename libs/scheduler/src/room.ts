@@ -27,21 +27,28 @@ export class Room {
     this.change(booking, -1);
   }
 
-  fit({ threads, memory, gpus: wanted }: Resources): Booking | undefined {
-    const gpus = threads <= this.threads && memory <= this.memory && this.fitGpus(wanted);
-    return gpus ? { threads, memory, gpus } : undefined;
+  holds({ threads, memory, gpus }: Resources): boolean {
+    if (threads > this.threads || memory > this.memory) {
+      return false;
+    }
+    return gpus === 0 || this.gpusWithRoomFor(Math.min(gpus, 1)).length >= Math.ceil(gpus);
   }
 
   /** A share goes to the fullest device that it fits, which keeps whole devices free. */
-  private fitGpus(wanted: number): Booking['gpus'] | undefined {
-    const share = Math.min(wanted, 1);
-    const count = Math.ceil(wanted);
-    const fitting = this.machine.gpus.filter((gpu) => this.takenOf(gpu) + share <= 1 + ROUNDING);
-    if (fitting.length < count) {
+  fit(needs: Resources): Booking | undefined {
+    if (!this.holds(needs)) {
       return undefined;
     }
-    fitting.sort((first, second) => this.takenOf(second) - this.takenOf(first));
-    return fitting.slice(0, count).map((gpu) => ({ ...gpu, share }));
+    const share = Math.min(needs.gpus, 1);
+    const gpus = this.gpusWithRoomFor(share)
+      .sort((first, second) => this.takenOf(second) - this.takenOf(first))
+      .slice(0, Math.ceil(needs.gpus))
+      .map(({ index, provider, name }) => ({ index, provider, name, share }));
+    return { threads: needs.threads, memory: needs.memory, gpus };
+  }
+
+  private gpusWithRoomFor(share: number): Gpu[] {
+    return this.machine.gpus.filter((gpu) => this.takenOf(gpu) + share <= 1 + ROUNDING);
   }
 
   private takenOf({ index }: Gpu): number {

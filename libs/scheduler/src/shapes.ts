@@ -1,3 +1,4 @@
+import { at } from '@shiftwork/protocol';
 import { serves } from './booking';
 import type { Ledger } from './ledger';
 import { busy } from './reasons';
@@ -15,7 +16,7 @@ export class Shape {
   readonly mostMemory: number;
   private readonly suitable: Ledger[];
   /** For each tactic and suitable worker, the least memory for which it has failed. */
-  private readonly failures = new Map<Tactic, number[]>();
+  private readonly failures = new Map<Tactic, Float64Array>();
   private readonly waits = new Map<number, Wait>();
   private hopelessFrom = Infinity;
 
@@ -23,7 +24,7 @@ export class Shape {
     const needs = { ...job.resources, memory: 0 };
     const serving = ledgers.filter(({ machine }) => serves(machine, job));
     this.isServed = serving.length > 0;
-    this.suitable = serving.filter(({ empty }) => empty.fit(needs));
+    this.suitable = serving.filter(({ empty }) => empty.holds(needs));
     this.mostMemory = this.suitable.reduce(
       (most, { machine }) => Math.max(most, machine.memory),
       -1,
@@ -54,18 +55,19 @@ export class Shape {
 
   private tryAll(job: WaitingJob, tactic: Tactic): boolean {
     const { memory } = job.resources;
-    const failures = this.failures.get(tactic) ?? this.suitable.map(() => Infinity);
+    const failures =
+      this.failures.get(tactic) ?? new Float64Array(this.suitable.length).fill(Infinity);
     this.failures.set(tactic, failures);
-    return this.suitable.some((ledger, index) => {
-      if (memory >= (failures[index] ?? Infinity)) {
-        return false;
-      }
-      const succeeded = tactic(job, ledger);
-      if (!succeeded) {
+    // An indexed loop, since this one runs tens of millions of times in a large cluster's pass.
+    for (let index = 0; index < failures.length; index += 1) {
+      if (memory < (failures[index] ?? 0)) {
+        if (tactic(job, at(this.suitable, index))) {
+          return true;
+        }
         failures[index] = memory;
       }
-      return succeeded;
-    });
+    }
+    return false;
   }
 }
 

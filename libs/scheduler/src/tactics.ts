@@ -1,13 +1,13 @@
-import { chooseVictims, type Eligibility, ELIGIBILITIES, evict } from './eviction';
+import { CANDIDATES, chooseVictims, evict } from './eviction';
 import type { Ledger } from './ledger';
 import { BEING_FREED, busy } from './reasons';
 import type { Tactic } from './shapes';
-import type { Plan, WaitingJob } from './state';
+import type { LeaseState, Plan, WaitingJob } from './state';
 
 /** The ways to get a job going, the best first. Each writes what it does into the plan. */
 export function tacticsFor(plan: Plan): Tactic[] {
-  const makingRoom = ELIGIBILITIES.map((isEligible): Tactic => {
-    return (job, ledger) => makeRoom(job, ledger, isEligible, plan);
+  const makingRoom = CANDIDATES.map((candidatesOn): Tactic => {
+    return (job, ledger) => makeRoom(job, ledger, candidatesOn(ledger, job), plan);
   });
   return [
     (job, ledger) => start(job, ledger, plan),
@@ -26,8 +26,7 @@ function start({ job, resources }: WaitingJob, ledger: Ledger, plan: Plan): bool
   return booking !== undefined;
 }
 
-function makeRoom(job: WaitingJob, ledger: Ledger, isEligible: Eligibility, plan: Plan): boolean {
-  const candidates = ledger.staying.filter((lease) => isEligible(lease, job));
+function makeRoom(job: WaitingJob, ledger: Ledger, candidates: LeaseState[], plan: Plan): boolean {
   if (candidates.length === 0 && !ledger.isLoosening) {
     return false;
   }

@@ -50,9 +50,14 @@ async function* readZip(path: string): AsyncIterable<ArchiveEntry> {
     const name = nameOf(entry);
     const isLink = ((entry.externalFileAttributes >>> 16) & UNIX_TYPE_BITS) === UNIX_LINK;
     if (name.endsWith('/') || isLink) {
-      yield { path: name, type: isLink ? 'other' : 'folder', bytes: [] };
+      yield { path: name, type: isLink ? 'other' : 'folder', size: 0, bytes: [] };
     } else {
-      yield { path: name, type: 'file', bytes: await zip.openReadStreamPromise(entry) };
+      yield {
+        path: name,
+        type: 'file',
+        size: entry.uncompressedSize,
+        bytes: await zip.openReadStreamPromise(entry),
+      };
     }
   }
 }

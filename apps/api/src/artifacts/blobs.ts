@@ -60,14 +60,10 @@ export class Blobs implements OnModuleInit, OnApplicationShutdown {
   }
 
   /** Lends the bytes as a local file, since their key is known only once they are hashed. */
-  async stage<Result>(
-    bytes: Bytes,
-    use: (file: StagedFile) => Promise<Result>,
-    watchSize = refuseOversize,
-  ): Promise<Result> {
+  async stage<Result>(bytes: Bytes, use: (file: StagedFile) => Promise<Result>): Promise<Result> {
     const path = join(this.settings.stagingFolder, randomUUID());
     try {
-      return await use({ path, ...(await saveAndHash(bytes, path, watchSize)) });
+      return await use({ path, ...(await saveAndHash(bytes, path, refuseOversize)) });
     } finally {
       await rm(path, { force: true });
     }
@@ -96,8 +92,8 @@ export class Blobs implements OnModuleInit, OnApplicationShutdown {
     return { sha256, size };
   }
 
-  add(bytes: Bytes, watchSize = refuseOversize): Promise<StoredBlob> {
-    return this.stage(bytes, (file) => this.keep(file), watchSize);
+  add(bytes: Bytes): Promise<StoredBlob> {
+    return this.stage(bytes, (file) => this.keep(file));
   }
 
   async read(key: string): Promise<Readable> {

@@ -1,6 +1,6 @@
 import { dirname } from 'node:path/posix';
 import { text } from 'node:stream/consumers';
-import { HttpException, PayloadTooLargeException } from '@nestjs/common';
+import { PayloadTooLargeException } from '@nestjs/common';
 import type { ArchiveEntry } from '@shiftwork/files';
 import {
   InputError,
@@ -24,10 +24,9 @@ export async function storeFolder(blobs: Blobs, archivePath: string): Promise<St
       continue;
     }
     const path = checkEntry(entry, files.size);
-    const blob = await blobs.add(blamingArchive(entry.bytes), (size) =>
-      refuseOversize(total + size),
-    );
-    total += blob.size;
+    total += entry.size;
+    refuseOversize(total);
+    const blob = await blobs.add(blamingArchive(entry.bytes));
     files.set(path, { path, ...blob });
   }
   requireDistinct(files);
@@ -68,9 +67,6 @@ async function* blamingArchive<Item>(items: AsyncIterable<Item> | Iterable<Item>
   try {
     yield* items;
   } catch (error) {
-    if (error instanceof HttpException) {
-      throw error;
-    }
     throw new InputError(`The archive is damaged (${messageOf(error)}). Pack it again.`);
   }
 }

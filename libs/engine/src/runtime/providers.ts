@@ -1,4 +1,5 @@
-import { type Gpu, messageOf, TransientError } from '@shiftwork/protocol';
+import { createRequire } from 'node:module';
+import { codeOf, type Gpu, messageOf, TransientError } from '@shiftwork/protocol';
 import type * as Runtime from 'onnxruntime-node';
 import { writeOnnx } from '../onnx/write';
 import type { OnnxGraph } from '../onnx/graph';
@@ -26,8 +27,16 @@ let runtime: Promise<typeof Runtime> | undefined;
 /** Loaded on first use, so that reading a kind's schema never loads the native library. */
 export function loadRuntime(): Promise<typeof Runtime> {
   process.env.ORT_DISABLE_TELEMETRY = '1';
-  runtime ??= import('onnxruntime-node');
+  runtime ??= import('onnxruntime-node').catch(loadOwnCopy);
   return runtime;
+}
+
+/** npm drops the package where its install script fails, so the build puts a copy beside us. */
+function loadOwnCopy(error: unknown): typeof Runtime {
+  if (codeOf(error) !== 'ERR_MODULE_NOT_FOUND') {
+    throw error;
+  }
+  return createRequire(import.meta.url)('./onnxruntime') as typeof Runtime;
 }
 
 /** Names only the one provider, so that a GPU that fails to start is an error. */

@@ -1,0 +1,27 @@
+#!/usr/bin/env bash
+# Installs the package outside the checkout, from its tarball and from a git URL of the last commit,
+# and runs a short demo from each.
+set -euo pipefail
+checkout="$(cd "$(dirname "$0")/.." && pwd)"
+work="$(mktemp -d)"
+trap 'rm -rf "$work"' EXIT
+
+try_install() {
+  mkdir "$work/$1"
+  cd "$work/$1"
+  echo '{ "private": true }' > package.json
+  npm install --loglevel=error "$2"
+  SHIFTWORK_HOME="$PWD/home" npx --no shiftwork demo \
+    --set params.steps.global.params.rounds=1 --set params.steps.rates.params.rounds=2 2>&1 |
+    tee demo.log | tail -n 14
+  grep -q 'atp-online' demo.log
+}
+
+tarball="$work/$(npm pack "$checkout" --pack-destination "$work" --silent | tail -n 1)"
+try_install from-git "git+file://$checkout" &
+from_git=$!
+status=0
+(try_install from-tarball "$tarball") &
+wait $! || status=1
+wait "$from_git" || status=1
+exit "$status"
