@@ -84,7 +84,11 @@ describe('tuning for the CPU changes no result', () => {
   it('of any max pooling, with its ties', async () => {
     const hasRoom = ({ window: { kernel, padsBefore, padsAfter } }) =>
       kernel.every((size, axis) => Math.max(padsBefore[axis], padsAfter[axis]) < size);
-    const property = fc.asyncProperty(layers.filter(hasRoom), async (layer) => {
+    const tiling = layers.map((layer) => {
+      const { kernel } = layer.window;
+      return { ...layer, window: { ...same(1), kernel, strides: kernel } };
+    });
+    const property = fc.asyncProperty(fc.oneof(layers.filter(hasRoom), tiling), async (layer) => {
       const whole = ({ data, shape }) => tensor(data.map(Math.round), shape);
       const inputs = { x: whole(imagesFor(layer)), w: whole(normal([20, layer.inputs, 1, 1])) };
       const build = ({ x, w }) => engine.maxPool(engine.conv(x, w, same(1)), layer.window);

@@ -6,7 +6,7 @@ const LARGEST_FLOAT = 3.4e38;
 /** Stand-ins for operators whose CPU kernels are slow. */
 export function forCpu(value: Value): Value | undefined {
   if (value.is('Gate') && value.dtype === 'float32') {
-    return mul(value.input(0), step(value.input(1)));
+    return mul(value.input(0), step(value.input(1), 0));
   }
   if (value.is('Transpose') && keepsOrder(value)) {
     return reshape(value.input(0), value.shape);
@@ -14,9 +14,14 @@ export function forCpu(value: Value): Value | undefined {
   return undefined;
 }
 
-/** 1 above zero and 0 elsewhere, in one pass. Only subnormal numbers fall on its slope. */
-function step(input: Value): Value {
-  const slope = { alpha: { float: LARGEST_FLOAT }, beta: { float: 0 } };
+/** For numbers that are never positive: 1 at zero, and 0 elsewhere. */
+export function isZero(input: Value): Value {
+  return step(input, 1);
+}
+
+/** 0 below zero and 1 above, in one pass. Only subnormal numbers fall on its slope. */
+function step(input: Value, atZero: number): Value {
+  const slope = { alpha: { float: LARGEST_FLOAT }, beta: { float: atZero } };
   return native('HardSigmoid', [input], slope, input);
 }
 

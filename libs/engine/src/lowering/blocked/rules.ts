@@ -2,7 +2,6 @@ import { productOf } from '@shiftwork/protocol';
 import { type Convolution, mul, planeOf, reshape, sameShape, Value } from '../../expression';
 import type { OperationName } from '../../expression/operations';
 import { flipKernel, flippedConvolution } from '../convolution';
-import { windowAttributes } from '../native';
 import type { IsSoleReader } from '../rewrite';
 import {
   affineAsConv,
@@ -13,6 +12,7 @@ import {
   withAffine,
 } from './fused-conv';
 import { type BlockedLayout, blockedOperator, blocksBehind } from './layout';
+import { maxPoolGradient, poolBlocks } from './max-pool';
 import { denseWeightGradient, depthwiseProducts } from './weight-gradient';
 
 /** These work in any layout, and keep the spare channels finite. */
@@ -41,7 +41,9 @@ export class BlockedRules {
     );
     const fused = asFusedConv(value, origins);
     if (!fused) {
-      return this.weightGradient(value) ?? this.inBlocks(value);
+      return (
+        this.weightGradient(value) ?? maxPoolGradient(this.layout, value) ?? this.inBlocks(value)
+      );
     }
     const result = runFused(this.layout, fused);
     this.origins.set(result, fused);
@@ -69,14 +71,7 @@ export class BlockedRules {
       return this.channelSum(value.input(0));
     }
     if (value.is('MaxPool')) {
-      const blocks = this.layout.toBlocks(value.input(0));
-      const shape = value.shape.with(1, blocks.dimension(1));
-      const pooled = blockedOperator(
-        'MaxPool',
-        [blocks],
-        windowAttributes(value.attributes),
-        shape,
-      );
+      const pooled = poolBlocks(this.layout.toBlocks(value.input(0)), value.attributes);
       return this.layout.fromBlocks(pooled, value.dimension(1));
     }
     return ELEMENTWISE.includes(value.operation) ? this.elementwise(value) : undefined;
