@@ -13,7 +13,9 @@ export type Producer = Closable &
     addBulk(jobs: Parameters<Queue<WorkerMessage>['addBulk']>[0]): Promise<unknown>;
   };
 
-export type Consumer = Closable;
+export type Consumer = Closable & {
+  getBackend(): { disconnectBlocking(wait: boolean): Promise<void> };
+};
 
 type Processor = (job: { data: WorkerMessage }) => Promise<void>;
 

@@ -66,7 +66,11 @@ export class WorkerQueues {
 
   async close(): Promise<void> {
     const producers = [...this.producers.keys()].map((worker) => this.closeProducer(worker));
-    const consumers = this.consumers.splice(0).map((consumer) => consumer.close(true));
+    const consumers = this.consumers.splice(0).map(async (consumer) => {
+      await consumer.close(true);
+      // A forced close leaves the wait for the next job running, which holds the process for seconds.
+      await consumer.getBackend().disconnectBlocking(false);
+    });
     await Promise.all([...producers, ...consumers]);
   }
 
