@@ -2,6 +2,7 @@ import { findTask, type Task } from '@shiftwork/kit';
 import type { Parcel } from '@shiftwork/protocol';
 import type { Session } from '../session';
 import { Turns } from '../turns';
+import { Affinity } from './affinity';
 import { Demand } from './demand';
 import { TaskGroup } from './group';
 import type { Helpers } from './helpers';
@@ -14,6 +15,7 @@ export class FanOut {
   /** The results that earlier attempts saved, by key. */
   readonly saved: Map<string, Parcel>;
   private readonly paces = new Map<string, Pace>();
+  private readonly affinities = new Map<string, Affinity>();
   private readonly counts = new Map<string, number>();
 
   constructor(
@@ -28,7 +30,10 @@ export class FanOut {
     const task: Task = findTask(this.session.implementation, name);
     const pace = this.paces.get(name) ?? new Pace();
     this.paces.set(name, pace);
-    return new TaskGroup(this, pace, { task, items, shared }).results() as AsyncIterable<Result>;
+    const affinity = this.affinities.get(name) ?? new Affinity();
+    this.affinities.set(name, affinity);
+    const group = new TaskGroup(this, pace, affinity, { task, items, shared });
+    return group.results() as AsyncIterable<Result>;
   }
 
   count(worker: string): void {

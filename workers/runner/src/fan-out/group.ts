@@ -2,12 +2,16 @@ import { once } from 'node:events';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { at, type Parcel, type TaskReply } from '@shiftwork/protocol';
 import { performTask, unpackResult } from '../tasks';
+import type { Affinity } from './affinity';
 import { Arguments, type MapCall } from './arguments';
 import type { FanOut } from './fan-out';
 import type { HelperSlot } from './helpers';
 import type { Pace } from './pace';
 
 const SMALLEST_WINDOW = 16;
+
+/** This runner, where helpers go by their loans. */
+const HERE = 'here';
 
 type State =
   | { name: 'waiting'; mustStayHere?: boolean }
@@ -34,6 +38,7 @@ export class TaskGroup {
   constructor(
     private readonly fanOut: FanOut,
     private readonly pace: Pace,
+    private readonly affinity: Affinity,
     private readonly call: MapCall,
   ) {
     this.arguments = new Arguments(call, fanOut.session.parcels);
@@ -81,12 +86,22 @@ export class TaskGroup {
 
   /** Does what brings the first result nearer: a waiting task, or else waiting for a helper. */
   private async advance(first: Entry): Promise<void> {
-    const waiting = this.window.find(({ state }) => state.name === 'waiting');
+    const [waiting] = this.waitingFor(HERE);
     if (waiting) {
       await this.runHere(waiting);
     } else if (!(await this.hearsFromHelpers()) && first.state.name === 'lent') {
       await this.runHere(first);
     }
+  }
+
+  /** In order, but for what a place has run before, which comes first. */
+  private waitingFor(place: string): Entry[] {
+    const places = [HERE, ...this.fanOut.helpers.usable.map(({ loan }) => loan)];
+    const rivals = places.filter((other) => other !== place);
+    const costOf = ({ index }: Entry) => this.affinity.cost(this.call.items[index], place, rivals);
+    return this.window
+      .filter(({ state }) => state.name === 'waiting')
+      .sort((first, second) => costOf(first) - costOf(second));
   }
 
   private async hearsFromHelpers(): Promise<boolean> {
@@ -102,6 +117,7 @@ export class TaskGroup {
   private async runHere(entry: Entry): Promise<void> {
     const { session, turns } = this.fanOut;
     entry.state = { name: 'running' };
+    this.affinity.record(this.call.items[entry.index], HERE);
     this.lend();
     // Lets the orders leave before the task takes over the thread.
     await nextTurn();
@@ -141,13 +157,18 @@ export class TaskGroup {
   }
 
   private lendTo(slot: HelperSlot, count: number): void {
-    const lendable = this.window.filter(
-      ({ state }) => state.name === 'waiting' && !state.mustStayHere,
+    if (count <= 0) {
+      return;
+    }
+    // An idle runner keeps its next task for itself.
+    const isBusy = this.window.some(({ state }) => state.name === 'running');
+    const [kept] = isBusy ? [] : this.waitingFor(HERE);
+    const lendable = this.waitingFor(slot.loan).filter(
+      (entry) => entry !== kept && entry.state.name === 'waiting' && !entry.state.mustStayHere,
     );
-    // An idle runner keeps the first task for itself.
-    const start = this.window.some(({ state }) => state.name === 'running') ? 0 : 1;
-    const errands = lendable.slice(start, start + Math.max(count, 0)).map((entry) => {
+    const errands = lendable.slice(0, count).map((entry) => {
       entry.state = { name: 'lent' };
+      this.affinity.record(this.call.items[entry.index], slot.loan);
       const onReply = (reply?: TaskReply) => this.receive(entry, slot, reply);
       return { draft: this.arguments.orderOf(entry.index), onReply };
     });
