@@ -1,6 +1,5 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { build } from 'rolldown';
 import type { Workload } from './engine/workloads';
@@ -50,10 +49,8 @@ export class Contender {
     return JSON.parse(line.value) as Turn;
   }
 
-  /** The most that it has had resident. It needs Linux's /proc. */
-  get peakMebibytes(): number {
-    const status = readFileSync(`/proc/${this.child.pid}/status`, 'utf8');
-    return Math.round(Number(/VmHWM:\s+(\d+)/.exec(status)?.[1]) / 1024);
+  get pid(): number | undefined {
+    return this.child.pid;
   }
 
   async stop(): Promise<void> {

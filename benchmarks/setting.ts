@@ -6,8 +6,8 @@ import { at } from '@shiftwork/protocol';
 /** One with torch, onnx and numpy. */
 export const PYTHON = process.env.SHIFTWORK_PYTHON ?? 'python3';
 
-export const CLIENTS = 24;
-const ROWS_PER_CLIENT = 40;
+export const CLIENTS = 30;
+export const ROWS_PER_CLIENT = 40;
 
 export function inBenchmarks(path: string): string {
   return fileURLToPath(new URL(path, import.meta.url));
@@ -18,8 +18,15 @@ export function prepareFiles(): string {
   const folder = inBenchmarks('../node_modules/.cache/benchmarks');
   if (!existsSync(`${folder}/labels.i64`)) {
     mkdirSync(folder, { recursive: true });
-    const rows = String(CLIENTS * ROWS_PER_CLIENT);
-    execFileSync(PYTHON, ['-B', '-W', 'ignore', inBenchmarks('pytorch/prepare.py'), folder, rows]);
+    const sizes = [CLIENTS, ROWS_PER_CLIENT].map(String);
+    execFileSync(PYTHON, [
+      '-B',
+      '-W',
+      'ignore',
+      inBenchmarks('pytorch/prepare.py'),
+      folder,
+      ...sizes,
+    ]);
   }
   return folder;
 }

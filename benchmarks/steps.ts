@@ -3,6 +3,7 @@ import { parseArgs } from 'node:util';
 import { at } from '@shiftwork/protocol';
 import { Contender, type Settings } from './contender';
 import type { Workload } from './engine/workloads';
+import { mebibytesOf } from './memory';
 import { median, prepareFiles, printRow, requireAgreement } from './setting';
 
 const WORKLOADS: Workload[] = [
@@ -52,7 +53,7 @@ async function race(contenders: Contender[]): Promise<number[]> {
 async function compare(name: string, settings: Settings): Promise<void> {
   const contenders = await startContenders(settings);
   const times = await race(contenders);
-  const peaks = contenders.map(({ peakMebibytes }) => peakMebibytes);
+  const peaks = contenders.map(({ pid }) => mebibytesOf(pid, 'VmHWM'));
   await Promise.all(contenders.map((contender) => contender.stop()));
   const ratio = at(times, 0) / Math.min(...times.slice(1));
   const milliseconds = times.map((time) => Math.round(1000 * time));

@@ -1,6 +1,7 @@
 import { dataInput, partitions } from '@shiftwork/data';
 import { modelInput } from '@shiftwork/learning';
 import {
+  bytes,
   choiceList,
   count,
   defineKind,
@@ -32,6 +33,9 @@ const params = z.strictObject({
   batchSize: batchSize(20),
   lr: nonNegativeNumber.default(0.1).describe('The learning rate of the rates.'),
   shuffle,
+  directionCache: bytes
+    .prefault('256MiB')
+    .describe('Memory in each runner for keeping directions across rounds. It changes no result.'),
   baselines: choiceList(adapters.schema)
     .prefault(['source', { name: 'bn-adapt', priorStrength: 16 }, 'tent', 'em'])
     .describe('Methods to compare with. The unadapted model, "source", is always among them.'),

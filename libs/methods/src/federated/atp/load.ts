@@ -8,21 +8,16 @@ import {
   rowsOf,
   subset,
 } from '@shiftwork/data';
-import type { Tensor, Weights } from '@shiftwork/engine';
+import type { Tensor } from '@shiftwork/engine';
 import type { Environment } from '@shiftwork/kit';
-import {
-  type Batch,
-  type Classifier,
-  countRecordedRows,
-  fitData,
-  WeightsMean,
-} from '@shiftwork/learning';
+import { type Classifier, countRecordedRows, fitData, WeightsMean } from '@shiftwork/learning';
 import { InputError, labelOf, range, sumOf } from '@shiftwork/protocol';
 import { type Adapter, UnsuitableError } from '../../adaptation/adapter';
 import { adapters } from '../../adaptation/adapters';
 import { loadClassifier, loadDatasets } from '../../common/load';
 import { LARGEST_COHORT } from '../cohort';
 import { federate, type ShiftedClient } from '../shifts';
+import { type DirectedBatch, DirectionCache } from './direction-cache';
 import { refine } from './expressions';
 import type { AtpKind } from './kind';
 import { modulesOf } from './modules';
@@ -31,10 +26,8 @@ import { Personalizer } from './personalizer';
 type Job = Environment<AtpKind>;
 type Datasets = Partial<Record<'data' | 'sources' | 'targets', Dataset>>;
 
-interface Refinement {
+interface Refinement extends DirectedBatch {
   rates: Tensor;
-  directions: Weights;
-  batch: Batch;
 }
 
 /** Checking every client for overlap would undo the point of making them lazily. */
@@ -54,13 +47,15 @@ export async function load(job: Job) {
   }
   const modules = modulesOf(classifier.model, job.params.variant, job.warn);
   const adaptable = { classifier, modules };
+  const personalizer = new Personalizer(adaptable, job.device);
   return {
     ...adaptable,
     sources: prepare(job, classifier, sources, 'sources'),
     targets: prepare(job, classifier, targets, 'targets'),
     baselines: createBaselines(job, classifier),
     history: new WeightsMean(job.device),
-    personalizer: new Personalizer(adaptable, job.device),
+    personalizer,
+    directedBatches: new DirectionCache(personalizer, job.params.directionCache),
     refine: job.device.compile<Refinement, ReturnType<typeof refine>>((step) =>
       refine(adaptable, step, job.params.lr),
     ),

@@ -9,12 +9,13 @@ interface Adaptation {
 
 /** Applies learned rates to batches that have no labels. */
 export class Personalizer {
-  readonly directionOf: Compiled<Tensor, WeightValues>;
   readonly adaptedWeights: Compiled<Adaptation, WeightValues>;
   private readonly adaptedLogits: Compiled<Adaptation & { inputs: Tensor }, Value>;
+  private readonly findDirection: Compiled<Tensor, WeightValues>;
+  private last?: { inputs: Tensor; directions: Promise<Weights> };
 
   constructor(adaptable: Adaptable, device: Device) {
-    this.directionOf = device.compile((inputs) => direction(adaptable, inputs));
+    this.findDirection = device.compile((inputs) => direction(adaptable, inputs));
     this.adaptedWeights = device.compile(
       ({ rates, directions }) => adapt(adaptable, rates, directions).weights,
     );
@@ -22,6 +23,14 @@ export class Personalizer {
       const { weights } = adapt(adaptable, rates, directions);
       return adaptable.classifier.logits(inputs, { weights });
     });
+  }
+
+  /** Asking again for the same batch costs nothing. */
+  directionOf(inputs: Tensor): Promise<Weights> {
+    if (this.last?.inputs !== inputs) {
+      this.last = { inputs, directions: this.findDirection(inputs) };
+    }
+    return this.last.directions;
   }
 
   /** ATP-batch: each batch is predicted along its own direction. `history` only keeps the record. */

@@ -1,16 +1,19 @@
+import { type Dataset, labelsOf } from '@shiftwork/data';
 import { floatsOf, numberOf, tensor } from '@shiftwork/engine';
 import { defineTask, implement, type JobContext, jsonOutput } from '@shiftwork/kit';
 import {
   addToMeans,
   batchRows,
   NO_MEANS,
-  predictAll,
-  readBatch,
-  type Tally,
+  type Prediction,
+  type Predictor,
+  readInputs,
   tally,
+  toPredictions,
 } from '@shiftwork/learning';
 import {
   at,
+  entry,
   flattenKeys,
   mapValues,
   meanOf,
@@ -44,15 +47,13 @@ interface Saved {
 const refineRates = defineTask({
   name: 'refine-rates',
   setup: load,
-  async run({ sources, personalizer, refine }, index: number, start: Float32Array, { params }) {
+  async run({ sources, directedBatches, refine }, index: number, start: Float32Array, { params }) {
     const { data } = sources.at(index);
     const passes = range(params.localEpochs).flatMap(() => batchRows(data, params.batchSize));
     let rates = tensor(start);
     let means = NO_MEANS;
     for (const rows of passes) {
-      const batch = await readBatch(data, rows);
-      const directions = await personalizer.directionOf(batch.inputs);
-      const refined = await refine({ rates, directions, batch });
+      const refined = await refine({ rates, ...(await directedBatches.get(index, data, rows)) });
       rates = refined.rates;
       means = addToMeans(means, mapValues(refined.watched, numberOf), rows.length);
     }
@@ -72,13 +73,28 @@ const testClient = defineTask({
       'atp-batch': personalizer.batchwise(tensor(rates)),
       'atp-online': personalizer.online(tensor(rates), history),
     };
-    const tallies: Record<string, Tally> = {};
-    for (const [method, predict] of Object.entries(predictors)) {
-      tallies[method] = tally(await predictAll(predict, data, params.batchSize));
-    }
-    return { name, corruption, tallies };
+    const predictions = await predictTogether(predictors, data, params.batchSize);
+    return { name, corruption, tallies: mapValues(predictions, (own) => tally(own)) };
   },
 });
+
+/** Each batch is read once and goes to every method, so ATP's two modes share its direction. */
+async function predictTogether(
+  predictors: Record<string, Predictor>,
+  data: Dataset,
+  batchSize: number,
+) {
+  const predictions = mapValues(predictors, (): Prediction[] => []);
+  for (const rows of batchRows(data, batchSize)) {
+    const inputs = await readInputs(data, rows);
+    for (const [method, predict] of Object.entries(predictors)) {
+      entry(predictions, method).push(
+        ...toPredictions(await predict(inputs), labelsOf(data, rows)),
+      );
+    }
+  }
+  return predictions;
+}
 
 /** Each client of the cohort refines the rates, and the new rates are the plain mean of theirs. */
 async function runRound(job: Job, sourceCount: number, { round, rates }: Saved): Promise<Saved> {

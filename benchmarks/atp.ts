@@ -1,0 +1,113 @@
+// Times a whole ATP job on two slots, from submit to result, against a PyTorch script on two threads.
+import { execFile, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { parseArgs, promisify } from 'node:util';
+import { Client, uploadInputs } from '@shiftwork/client';
+import { at, entry, range } from '@shiftwork/protocol';
+import { Random } from '@shiftwork/random';
+import { peakOfChildren } from './memory';
+import {
+  CLIENTS,
+  inBenchmarks,
+  median,
+  prepareFiles,
+  printRow,
+  PYTHON,
+  requireAgreement,
+  ROWS_PER_CLIENT,
+} from './setting';
+
+interface Run {
+  seconds: number;
+  peakMebibytes: number;
+  rates: Record<string, number>;
+}
+
+// A tenth of the paper's clients, in its proportions.
+const SOURCES = 24;
+const PARAMS = { rounds: 20, cohort: 6, batchSize: 20, lr: 0.002 };
+
+const { values: options } = parseArgs({ options: { turns: { type: 'string', default: '3' } } });
+const folder = prepareFiles();
+
+const spec = {
+  kind: 'federated.atp',
+  inputs: {
+    model: './resnet20.onnx',
+    sources: { from: './data.npz', range: [0, SOURCES * ROWS_PER_CLIENT] },
+    targets: { from: './data.npz', range: [SOURCES * ROWS_PER_CLIENT, CLIENTS * ROWS_PER_CLIENT] },
+  },
+  params: { ...PARAMS, partition: 'natural', shuffle: false, baselines: ['source'] },
+};
+
+/** On a new stack each time, so that no file is cached. */
+async function runJob(): Promise<Run> {
+  const home = mkdtempSync(join(tmpdir(), 'shiftwork-benchmark-'));
+  const command = [inBenchmarks('../dist/cli.js'), 'up', '--json', '--port', '0', '--slots', '2'];
+  const env = { ...process.env, SHIFTWORK_HOME: home };
+  const stack = spawn(process.execPath, command, { env, stdio: ['ignore', 'pipe', 'inherit'] });
+  try {
+    const [line] = await once(stack.stdout, 'data');
+    const peak = peakOfChildren(stack);
+    return { ...(await timeJob(JSON.parse(String(line)))), peakMebibytes: peak() };
+  } finally {
+    stack.kill();
+    await once(stack, 'close');
+    rmSync(home, { recursive: true });
+  }
+}
+
+async function timeJob(server: { url: string; token: string }) {
+  const client = new Client(server);
+  const start = performance.now();
+  const { id } = await client.submit(await uploadInputs(client, spec, folder));
+  const { error } = await client.wait(id);
+  const seconds = (performance.now() - start) / 1000;
+  if (error) {
+    throw new Error(error.message);
+  }
+  const headers = { authorization: `Bearer ${server.token}` };
+  const reply = await fetch(`${server.url}/v1/jobs/${id}/outputs/rates`, { headers });
+  const { modules } = (await reply.json()) as { modules: { name: string; rate: number }[] };
+  return { seconds, rates: Object.fromEntries(modules.map(({ name, rate }) => [name, rate])) };
+}
+
+/** Its time leaves out starting Python and importing torch, as the job's leaves out the stack's start. */
+async function runScript(layout: string, cached: boolean): Promise<Run> {
+  const cohorts = range(PARAMS.rounds).map((round) =>
+    Random.keyed(0, 'cohort', round).sampleIndices(SOURCES, PARAMS.cohort),
+  );
+  const targets = range(CLIENTS).slice(SOURCES);
+  const settings = { ...PARAMS, cohorts, targets, folder, layout, cached, threads: 2 };
+  const parameters = ['-B', inBenchmarks('pytorch/atp.py'), JSON.stringify(settings)];
+  const { stdout } = await promisify(execFile)(PYTHON, parameters);
+  return JSON.parse(stdout) as Run;
+}
+
+const contenders = [
+  { name: 'Shiftwork', run: runJob },
+  { name: 'PyTorch', run: () => runScript('default', false) },
+  { name: 'PyTorch, channels-last', run: () => runScript('channels-last', false) },
+  { name: 'PyTorch, directions kept', run: () => runScript('default', true) },
+  { name: 'PyTorch, channels-last, directions kept', run: () => runScript('channels-last', true) },
+].map((contender) => ({ ...contender, runs: [] as Run[] }));
+
+for (let turn = 0; turn < Number(options.turns); turn++) {
+  for (const { run, runs } of contenders) {
+    runs.push(await run());
+  }
+}
+
+const secondsOf = (runs: Run[]) => median(runs.map(({ seconds }) => seconds));
+const ours = at(contenders, 0).runs;
+printRow('Contender', 'Seconds', "Shiftwork's ratio", 'Largest process, MiB');
+for (const { name, runs } of contenders) {
+  const { rates, peakMebibytes } = at(runs, 0);
+  const ourRates = Object.keys(rates).map((module) => entry(at(ours, 0).rates, module));
+  requireAgreement(ourRates, Object.values(rates), 1e-3);
+  const ratio = secondsOf(ours) / secondsOf(runs);
+  printRow(name, secondsOf(runs).toFixed(1), ratio.toFixed(2), peakMebibytes);
+}
