@@ -32,3 +32,10 @@ describe.skipIf(!HAS_LAVAPIPE)('held state on WebGPU', () => {
     expect(numbersOf((await busy.read()).total)).toEqual([65, 140]);
   });
 });
+
+test('a CUDA device that is not there is an error, and not the CPU', async () => {
+  const device = new Device({ threads: 1, gpu: { provider: 'cuda', index: 999 } });
+  await expect(device.compile((x) => sum(x))(tensor([1]))).rejects.toThrow(
+    /cuda:999 cannot be used/,
+  );
+});
