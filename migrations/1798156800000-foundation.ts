@@ -205,6 +205,17 @@ CREATE TABLE job_inputs (
 );
 CREATE INDEX job_inputs_by_hash ON job_inputs (sha256);
 CREATE INDEX job_inputs_by_producer ON job_inputs (produced_by);
+
+CREATE TABLE receipts (
+  project text NOT NULL,
+  owner text NOT NULL,
+  key text NOT NULL,
+  request text NOT NULL,
+  reply json NOT NULL,
+  created_at timestamptz NOT NULL,
+  PRIMARY KEY (project, owner, key)
+);
+CREATE INDEX receipts_by_age ON receipts (created_at);
 `;
 
 export class Foundation1798156800000 implements MigrationInterface {

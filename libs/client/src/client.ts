@@ -1,5 +1,6 @@
 import {
   type Artifact,
+  type ArtifactFilter,
   type DownloadQuery,
   isFinal,
   type Job,
@@ -18,8 +19,19 @@ import {
 import { Administration } from './administration';
 import { Connection, type ConnectionOptions, type RequestOptions } from './connection';
 import { followEvents } from './events';
+import { findJob, type LookupOptions } from './lookup';
 
 const WAIT_SECONDS = 30;
+
+export interface Repeatable {
+  /** Requests with one key take effect once. By default, each call makes up its own. */
+  idempotencyKey?: string;
+}
+
+export interface UploadOptions extends Repeatable {
+  /** About how many bytes there are, for showing progress. */
+  size?: number;
+}
 
 /** The REST API, typed. */
 export class Client {
@@ -32,9 +44,8 @@ export class Client {
   }
 
   /** Takes a spec whose inputs are on the server. A repeated request makes no second job. */
-  submit(spec: unknown, options: { idempotencyKey?: string } = {}): Promise<Job> {
-    const headers = { 'idempotency-key': options.idempotencyKey ?? crypto.randomUUID() };
-    return this.connection.json('POST', '/v1/jobs', { json: spec, headers });
+  submit(spec: unknown, options: Repeatable = {}): Promise<Job> {
+    return this.connection.json('POST', '/v1/jobs', { json: spec, headers: keyed(options) });
   }
 
   /** Checks a spec and fills in its defaults, but stores no job. A sweep shows its first trials. */
@@ -44,6 +55,11 @@ export class Client {
 
   job(id: string): Promise<Job> {
     return this.connection.json('GET', jobPath(id));
+  }
+
+  /** Takes an id, the start of one, or a name. Of several jobs with one name, it gives the newest. */
+  find(text: string, options?: LookupOptions): Promise<Job> {
+    return findJob(this, text, options);
   }
 
   jobs(query: Partial<JobFilter> = {}): Promise<Page<Job>> {
@@ -77,12 +93,15 @@ export class Client {
     return this.connection.json('POST', `${jobPath(id)}/resume`);
   }
 
-  retry(id: string): Promise<Job> {
-    return this.connection.json('POST', `${jobPath(id)}/retry`, { once: true });
+  retry(id: string, options: Repeatable = {}): Promise<Job> {
+    return this.connection.json('POST', `${jobPath(id)}/retry`, { headers: keyed(options) });
   }
 
-  extend(id: string, by: number): Promise<Job> {
-    return this.connection.json('POST', `${jobPath(id)}/extend`, { json: { by }, once: true });
+  extend(id: string, by: number, options: Repeatable = {}): Promise<Job> {
+    return this.connection.json('POST', `${jobPath(id)}/extend`, {
+      json: { by },
+      headers: keyed(options),
+    });
   }
 
   metrics(id: string, query: Partial<MetricQuery> = {}): Promise<Page<StoredPoint>> {
@@ -102,8 +121,16 @@ export class Client {
     return this.connection.send('GET', path, { query });
   }
 
-  upload(query: UploadQuery, bytes?: RequestOptions['bytes']): Promise<Artifact> {
-    return this.connection.json('POST', '/v1/artifacts', { query, bytes });
+  upload(
+    query: UploadQuery,
+    bytes?: RequestOptions['bytes'],
+    options: UploadOptions = {},
+  ): Promise<Artifact> {
+    return this.connection.json('POST', '/v1/artifacts', { query, bytes, headers: keyed(options) });
+  }
+
+  artifacts(query: Partial<ArtifactFilter> = {}): Promise<Page<Artifact>> {
+    return this.connection.json('GET', '/v1/artifacts', { query });
   }
 
   download(reference: string, query: DownloadQuery = {}): Promise<Response> {
@@ -127,6 +154,12 @@ export class Client {
   workers(): Promise<Page<WorkerSummary>> {
     return this.connection.json('GET', '/v1/workers');
   }
+}
+
+/** A page that is served over plain HTTP has no `randomUUID`. */
+function keyed({ idempotencyKey }: Repeatable): Record<string, string> {
+  const madeUp = () => crypto.getRandomValues(new Uint32Array(4)).join('-');
+  return { 'idempotency-key': idempotencyKey ?? madeUp() };
 }
 
 function jobPath(id: string): string {

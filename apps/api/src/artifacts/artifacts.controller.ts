@@ -2,24 +2,32 @@ import { Controller, Delete, Get, Param, Post, Query, Req, Res } from '@nestjs/c
 import { ApiBody, ApiConsumes, ApiTags } from '@nestjs/swagger';
 import {
   type Artifact,
+  type ArtifactFilter,
+  artifactFilterSchema,
   artifactSchema,
   type DownloadQuery,
   downloadQuerySchema,
+  type Page,
+  pageSchema,
   type UploadQuery,
   uploadQuerySchema,
 } from '@shiftwork/protocol';
 import type { FastifyReply, FastifyRequest } from 'fastify';
+import { DataSource } from 'typeorm';
 import { Needs } from '../access/needs';
 import { Caller, type Principal } from '../access/principal';
 import { ReadsBody } from '../http/bodies';
+import { IdempotencyKey, Repeatable } from '../http/idempotency';
 import { Documented } from '../http/openapi';
 import { Downloads } from './downloads';
+import { listNamedArtifacts } from './listing';
 import { Uploads } from './uploads';
 
 @ApiTags('Artifacts')
 @Controller('v1/artifacts')
 export class ArtifactsController {
   constructor(
+    private readonly database: DataSource,
     private readonly uploads: Uploads,
     private readonly downloads: Downloads,
   ) {}
@@ -30,12 +38,24 @@ export class ArtifactsController {
   @Documented('Stores the body: a file, or a zip or tar of a folder.', artifactSchema, 201)
   @ApiConsumes('application/octet-stream')
   @ApiBody({ required: false, schema: { type: 'string', format: 'binary' } })
+  @Repeatable()
   upload(
     @Caller() caller: Principal,
     @Query({ schema: uploadQuerySchema }) query: UploadQuery,
     @Req() request: FastifyRequest,
+    @IdempotencyKey() key?: string,
   ): Promise<Artifact> {
-    return this.uploads.receive(caller, query, request.raw);
+    return this.uploads.receive(caller, query, request.raw, key);
+  }
+
+  @Get()
+  @Needs('read')
+  @Documented('Lists the versions of named artifacts, newest first.', pageSchema(artifactSchema))
+  list(
+    @Caller() caller: Principal,
+    @Query({ schema: artifactFilterSchema }) filter: ArtifactFilter,
+  ): Promise<Page<Artifact>> {
+    return listNamedArtifacts(this.database.manager, caller, filter);
   }
 
   @Get(':ref')

@@ -11,6 +11,7 @@ import {
 import { DataSource, type EntityManager } from 'typeorm';
 import { type Principal, projectFor, requireOwner } from '../access/principal';
 import { ArtifactRow } from '../database/entities';
+import { onlyOnce } from '../http/idempotency';
 import { ARCHIVE_EXTENSION, looksLikeArchive } from './archives';
 import { Blobs, refuseOversize, type StagedFile } from './blobs';
 import { storeFolder } from './folders';
@@ -25,15 +26,26 @@ export class Uploads {
     private readonly references: References,
   ) {}
 
-  async receive(caller: Principal, query: UploadQuery, body: IncomingMessage): Promise<Artifact> {
+  async receive(
+    caller: Principal,
+    query: UploadQuery,
+    body: IncomingMessage,
+    key?: string,
+  ): Promise<Artifact> {
     const project = projectFor(caller, query.project);
     const { from, name, filename } = query;
     const uploaded = from === undefined ? await this.storeBody(body, query) : undefined;
-    const row = await this.database.transaction(async (transaction) => {
-      const content = uploaded ?? (await this.takeOver(transaction, project, from ?? '', filename));
-      return registerArtifact(transaction, { project, owner: caller.owner, name, content });
-    });
-    return presentArtifact(row);
+    const { owner } = caller;
+    const claim = { project, owner, key, request: { from, name, sha256: uploaded?.sha256 } };
+    return this.database.transaction((transaction) =>
+      onlyOnce(transaction, claim, async () => {
+        const content =
+          uploaded ?? (await this.takeOver(transaction, project, from ?? '', filename));
+        return presentArtifact(
+          await registerArtifact(transaction, { project, owner, name, content }),
+        );
+      }),
+    );
   }
 
   /** Takes a name away. The content goes at the next collection, unless a job refers to it. */

@@ -3,6 +3,7 @@ import { isFinal, type Job, resolveSpec, setPath } from '@shiftwork/protocol';
 import { DataSource, type EntityManager } from 'typeorm';
 import type { Principal } from '../access/principal';
 import { type JobRow, SavedTaskRow } from '../database/entities';
+import { onlyOnce } from '../http/idempotency';
 import {
   abort,
   isRetryable,
@@ -19,6 +20,12 @@ import { presentJob } from './present';
 import { JobQueries } from './queries';
 
 type Action = (transaction: EntityManager, job: JobRow, ancestors: JobRow[]) => Promise<void>;
+
+/** What tells a repeat of a request from a new one. */
+interface Repeat {
+  key?: string;
+  request?: unknown;
+}
 
 /** An extended step no longer equals any other. */
 const NOT_REUSED = { reuseKey: null, isHeld: false, reusedFrom: null };
@@ -52,8 +59,8 @@ export class JobActions {
     });
   }
 
-  retry(caller: Principal, id: string): Promise<Job> {
-    return this.reopening(caller, id, async (transaction, job) => {
+  retry(caller: Principal, id: string, key?: string): Promise<Job> {
+    return this.reopening(caller, id, { key, request: { retry: id } }, async (transaction, job) => {
       const isAllowed = await isRetryable(transaction, job);
       requireState(job, isAllowed, 'Only a failed or cancelled job can be retried.');
       requireState(job, !job.isSkipped, `It was skipped, so retry its parent, ${job.parentId}.`);
@@ -61,9 +68,10 @@ export class JobActions {
     });
   }
 
-  extend(caller: Principal, id: string, by: number): Promise<Job> {
+  extend(caller: Principal, id: string, by: number, key?: string): Promise<Job> {
     const { catalog } = this.settings;
-    return this.reopening(caller, id, async (transaction, job) => {
+    const repeat = { key, request: { extend: id, by } };
+    return this.reopening(caller, id, repeat, async (transaction, job) => {
       const { budget } = catalog.require(job.kind);
       if (budget === undefined) {
         throw new ConflictException(`A job of the kind "${job.kind}" has nothing to extend.`);
@@ -79,25 +87,34 @@ export class JobActions {
   }
 
   /** For an action that gives a job a new result, which the jobs above it must then take in. */
-  private reopening(caller: Principal, id: string, action: Action): Promise<Job> {
-    return this.apply(caller, id, async (transaction, job, ancestors) => {
+  private reopening(caller: Principal, id: string, repeat: Repeat, action: Action): Promise<Job> {
+    const reopenAll: Action = async (transaction, job, ancestors) => {
       await action(transaction, job, ancestors);
       await requireUnusedOutputs(transaction, job);
       await reopenAncestors(transaction, ancestors);
-    });
+    };
+    return this.apply(caller, id, reopenAll, repeat);
   }
 
-  private async apply(caller: Principal, id: string, action: Action): Promise<Job> {
-    const { owner, parentId } = await this.queries.require(caller, id);
+  private async apply(
+    caller: Principal,
+    id: string,
+    action: Action,
+    { key, request }: Repeat = {},
+  ) {
+    const { owner, parentId, project } = await this.queries.require(caller, id);
     if (caller.role !== 'admin' && caller.owner !== owner) {
       throw new ForbiddenException(`Only its owner, ${owner}, or an admin can change this job.`);
     }
-    return this.database.transaction(async (transaction) => {
-      const ancestors = await lockAncestors(transaction, parentId);
-      const job = await lockJob(transaction, id);
-      await action(transaction, job, ancestors);
-      return presentJob(transaction, job);
-    });
+    const claim = { project, owner: caller.owner, key, request };
+    return this.database.transaction((transaction) =>
+      onlyOnce(transaction, claim, async () => {
+        const ancestors = await lockAncestors(transaction, parentId);
+        const job = await lockJob(transaction, id);
+        await action(transaction, job, ancestors);
+        return presentJob(transaction, job);
+      }),
+    );
   }
 }
 

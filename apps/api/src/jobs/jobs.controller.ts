@@ -1,5 +1,5 @@
-import { Body, Controller, Get, Headers, Param, Post, Query, Res } from '@nestjs/common';
-import { ApiBody, ApiConsumes, ApiHeader, ApiTags } from '@nestjs/swagger';
+import { Body, Controller, Get, Param, Post, Query, Res } from '@nestjs/common';
+import { ApiBody, ApiConsumes, ApiTags } from '@nestjs/swagger';
 import {
   type Extension,
   extensionSchema,
@@ -17,6 +17,7 @@ import {
 import type { FastifyReply } from 'fastify';
 import { Needs } from '../access/needs';
 import { Caller, type Principal } from '../access/principal';
+import { IdempotencyKey, Repeatable } from '../http/idempotency';
 import { Documented } from '../http/openapi';
 import { JobActions } from './actions';
 import { JobQueries } from './queries';
@@ -36,16 +37,12 @@ export class JobsController {
   @Documented("Submits a spec. GET /v1/kinds gives each kind's schema.", jobSchema, 201)
   @ApiConsumes('application/json', 'application/yaml')
   @ApiBody({ schema: { $ref: '#/components/schemas/Spec' } })
-  @ApiHeader({
-    name: 'idempotency-key',
-    required: false,
-    description: 'A repeat gives the same job.',
-  })
+  @Repeatable()
   submit(
     @Caller() caller: Principal,
     @Body() spec: unknown,
     @Query({ schema: submitQuerySchema }) { dryRun }: SubmitQuery,
-    @Headers('idempotency-key') idempotencyKey: string | undefined,
+    @IdempotencyKey() idempotencyKey: string | undefined,
     @Res({ passthrough: true }) reply: FastifyReply,
   ): Promise<Job> {
     if (dryRun) {
@@ -86,8 +83,13 @@ export class JobsController {
   @Post(':id/retry')
   @Needs('write')
   @Documented('Reopens a failed or cancelled job, from its last checkpoint.', jobSchema)
-  retry(@Caller() caller: Principal, @Param('id') id: string): Promise<Job> {
-    return this.actions.retry(caller, id);
+  @Repeatable()
+  retry(
+    @Caller() caller: Principal,
+    @Param('id') id: string,
+    @IdempotencyKey() key?: string,
+  ): Promise<Job> {
+    return this.actions.retry(caller, id, key);
   }
 
   @Post(':id/pause')
@@ -107,11 +109,13 @@ export class JobsController {
   @Post(':id/extend')
   @Needs('write')
   @Documented('Reopens a finished job for more rounds or epochs.', jobSchema)
+  @Repeatable()
   extend(
     @Caller() caller: Principal,
     @Param('id') id: string,
     @Body({ schema: extensionSchema }) { by }: Extension,
+    @IdempotencyKey() key?: string,
   ): Promise<Job> {
-    return this.actions.extend(caller, id, by);
+    return this.actions.extend(caller, id, by, key);
   }
 }

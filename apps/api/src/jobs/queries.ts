@@ -5,6 +5,7 @@ import { z } from 'zod';
 import { canSee, type Principal, projectFor } from '../access/principal';
 import { JobRow } from '../database/entities';
 import { Notifier } from '../platform/notifier';
+import { idsStartingWith } from './id-prefix';
 import { presentJob, presentJobs } from './present';
 
 @Injectable()
@@ -51,6 +52,7 @@ function conditionsOf(caller: Principal, filter: JobFilter): FindOptionsWhere<Jo
   const isScoped = filter.project !== undefined || caller.project !== null;
   return {
     ...(isScoped && { project: projectFor(caller, filter.project) }),
+    ...(filter.idPrefix && { id: idsStartingWith(filter.idPrefix) }),
     ...(parent && { parentId: parent === 'none' ? IsNull() : parent }),
     ...(status && { status: In(status) }),
     ...(kind && { kind }),

@@ -19,8 +19,6 @@ import { ApiSettings } from '../platform/settings';
 import { filenamesOf, JobFactory } from './factory';
 import { presentJob, toJob } from './present';
 
-const LONGEST_KEY = 255;
-
 @Injectable()
 export class Submissions {
   constructor(
@@ -67,9 +65,6 @@ async function findRepeated(
   request: { project: string; owner: string; idempotencyKey: string; requestHash: string },
 ): Promise<JobRow | null> {
   const { requestHash, ...identity } = request;
-  if (identity.idempotencyKey.length > LONGEST_KEY) {
-    throw ValidationError.at('Idempotency-Key', `may have at most ${LONGEST_KEY} characters`);
-  }
   await takeTurn(transaction, JSON.stringify(identity));
   const earlier = await transaction.findOneBy(JobRow, identity);
   if (earlier && earlier.requestHash !== requestHash) {

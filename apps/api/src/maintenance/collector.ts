@@ -12,6 +12,7 @@ import { DataSource, type EntityManager } from 'typeorm';
 import { artifactKey, Blobs } from '../artifacts/blobs';
 import { filesOf } from '../artifacts/folders';
 import { COLLECTION, MAINTENANCE, takeTurn } from '../database/locks';
+import { forgetOldReceipts } from '../http/idempotency';
 
 /** Submits wait while a batch is deleted. */
 const BATCH = 100;
@@ -63,6 +64,7 @@ export class Collector {
   private async mark(cutoff: Date, dryRun: boolean): Promise<Set<string>> {
     const rows = await this.exclusively(async (transaction) => {
       if (!dryRun) {
+        await forgetOldReceipts(transaction);
         await transaction.query(`DELETE FROM artifacts WHERE ${IS_STRAY}`, [cutoff]);
       }
       return transaction.query<{ content: Content }[]>(REFERENCED, [cutoff]);

@@ -35,7 +35,10 @@ export const jobQuerySchema = z.strictObject({
     .describe('Seconds for which to hold the reply until the job is final.'),
 });
 
+export const ID_PREFIX = /^(?=.{4,36}$)[0-9a-f]{4}(-?[0-9a-f]){0,28}-?$/i;
+
 export const jobFilterSchema = z.strictObject({
+  idPrefix: z.string().regex(ID_PREFIX, "needs 4 or more of an id's first characters").optional(),
   parent: z
     .union([z.uuid(), z.literal('none')], 'needs the id of a job, or "none"')
     .optional()
@@ -82,6 +85,13 @@ export const uploadQuerySchema = z.strictObject({
   from: text.optional().describe('A reference whose content to take, in place of a body.'),
 });
 
+export const artifactFilterSchema = z.strictObject({
+  project: label.optional(),
+  name: text.optional().describe('Only the versions of this name.'),
+  ...pageQuery(50, 1000),
+});
+
+export type ArtifactFilter = z.output<typeof artifactFilterSchema>;
 export type SubmitQuery = z.output<typeof submitQuerySchema>;
 export type JobQuery = z.output<typeof jobQuerySchema>;
 export type JobFilter = z.output<typeof jobFilterSchema>;

@@ -1,12 +1,14 @@
 import { ProjectRow, TokenRow } from './access';
 import { ArtifactRow, JobInputRow } from './artifacts';
 import { AttemptRow, EventRow, JobRow } from './jobs';
+import { ReceiptRow } from './receipts';
 import { SavedTaskRow, TaskRow } from './tasks';
 import { LeaseRow, OutboxRow, WorkerRow } from './workers';
 
 export * from './access';
 export * from './artifacts';
 export * from './jobs';
+export * from './receipts';
 export * from './tasks';
 export * from './workers';
 
@@ -24,4 +26,5 @@ export const entities = [
   SavedTaskRow,
   ArtifactRow,
   JobInputRow,
+  ReceiptRow,
 ];
