@@ -99,6 +99,12 @@ describe('restoring batch norm', () => {
     expect(warnings.join()).not.toContain('batch norm');
   });
 
+  it("takes rows of other classes than the model's", async () => {
+    const data = noiseFile([6, 1, 6, 6], { labels: (row) => `class ${row}` });
+    const { warnings } = await run({ kind: 'restore-batch-norm', inputs: { model: folded, data } });
+    expect(warnings).toEqual([]);
+  });
+
   it('refuses a model that still has it', async () => {
     expect(await refusal(restore(model, 30))).toContain(
       'no layer that a batch norm was folded into',

@@ -35,7 +35,7 @@ export interface Moments {
  */
 export function findFoldedLayers({ model, shape }: Classifier): OnnxNode[] {
   const { graph } = model;
-  const activations = listActivations(model, [[1, ...shape]]);
+  const activations = listActivations(model, [[model.fixedBatch ?? 1, ...shape]]);
   const shapes = new Map(activations.map((activation) => [activation.name, activation.shape]));
   const head = findLastLinear(model)?.parameters ?? [];
   const type = graph.nodes.some((node) => node.type === 'Conv') ? 'Conv' : 'Gemm';

@@ -23,6 +23,12 @@ function requireWeights({ model }: Classifier): void {
   }
 }
 
+function requireImages({ shape }: Classifier): void {
+  if (shape.length !== 3) {
+    throw new InputError(`It needs images, and the model takes rows of ${shape.join('x')}.`);
+  }
+}
+
 const adapterChecks = adapters.names.map((name): [string, Check] => [
   `adapter ${name}`,
   (classifier) =>
@@ -37,6 +43,9 @@ const checks: Record<string, Check> = {
   'federated.atp, full': requireBatchNorm,
   'federated.atp, params-only': requireWeights,
   'federated.personalize': anyClassifier,
+  'zero-shot': anyClassifier,
+  'adversarial.evaluate': requireImages,
+  'adversarial.finetune': (classifier) => [requireImages(classifier), requireWeights(classifier)],
   ...Object.fromEntries(adapterChecks),
 };
 

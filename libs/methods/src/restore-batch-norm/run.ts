@@ -4,22 +4,27 @@ import {
   batchRows,
   Classifier,
   findFoldedLayers,
+  fitData,
   measureLayers,
   predictorOf,
   readInputs,
   withBatchNormAfter,
 } from '@shiftwork/learning';
 import { at, InputError } from '@shiftwork/protocol';
-import { loadClassification } from '../common/load';
+import { loadClassifier, loadDatasets } from '../common/load';
 import { modelOutput } from '../common/outputs';
 import { type RestoreKind, restoreKind } from './kind';
 
 async function run(job: JobContext<RestoreKind>) {
   const { inputs, params, device } = job;
-  const { classifier, datasets } = await loadClassification(job, inputs, { data: inputs.data });
+  const { data } = await loadDatasets(job, { data: inputs.data });
+  // Labels play no part, and may be of other classes than the model's.
+  const unlabelled = { ...data, columns: {} };
+  const classifier = await loadClassifier(job, inputs, { data: unlabelled });
+  const dataset = fitData(unlabelled, classifier, job.warn);
   const layers = requireFoldedLayers(classifier);
 
-  const reference = { dataset: datasets.data, batchSize: params.batchSize };
+  const reference = { dataset, batchSize: params.batchSize };
   const moments = await measureLayers(classifier, layers, reference, device);
   const model = withBatchNormAfter(classifier.model, layers, moments);
   const restored = new Classifier(
@@ -30,7 +35,7 @@ async function run(job: JobContext<RestoreKind>) {
   );
   await job.output('model', modelOutput(restored));
 
-  const batch = await readInputs(datasets.data, at(batchRows(datasets.data, params.batchSize), 0));
+  const batch = await readInputs(dataset, at(batchRows(dataset, params.batchSize), 0));
   const before = await predictorOf(classifier, device)(batch);
   const after = await predictorOf(restored, device)(batch);
   return { layers: layers.length, largestChange: largestDifference(before, after) };
