@@ -3,6 +3,7 @@ import { type Outcome, type Output, type Summary, toJobError } from '@shiftwork/
 import { Checkpointer, jobShelf, Yielded } from './checkpoints';
 import { FanOut } from './fan-out/fan-out';
 import { Helpers } from './fan-out/helpers';
+import { Forecast } from './forecast';
 import type { Session } from './session';
 
 /** One try at a compute job: gives the kind's function its context, and runs it. */
@@ -31,6 +32,7 @@ export class Attempt {
       this.session,
       jobShelf(this.session),
     );
+    const forecast = new Forecast();
     return {
       ...environment,
       scratchFolder: assignment.scratchFolder,
@@ -39,7 +41,7 @@ export class Attempt {
       checkpointNow,
       report: (step, metrics) => void supervisor.recordMetrics.asEvent(step, metrics),
       progress: (done, total, unit) =>
-        void supervisor.recordProgress.asEvent({ done, total, unit }),
+        void supervisor.recordProgress.asEvent(forecast.add({ done, total, unit })),
       map: (task, items, shared) => this.fanOut.map(task, items, shared),
       output: (name, draft, label) => this.storeOutput(outputName(name, label), draft),
     };

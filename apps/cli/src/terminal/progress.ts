@@ -1,6 +1,6 @@
 import type { Activity } from '@shiftwork/protocol';
 import { createLogUpdate } from 'log-update';
-import { printable } from './text';
+import { formatDuration, printable } from './text';
 
 const BAR_WIDTH = 24;
 const MOST_LINES = 12;
@@ -63,7 +63,9 @@ function milestoneOf({ status, waitingFor, progress }: Activity): string {
 
 function describeState({ status, waitingFor, progress }: Activity): string {
   if (status === 'running' && progress) {
-    return `${progress.done}/${progress.total} ${progress.unit}`;
+    const { done, total, unit, secondsLeft } = progress;
+    const left = secondsLeft === undefined ? '' : `, ${formatDuration(secondsLeft)} left`;
+    return `${done}/${total} ${unit}${left}`;
   }
   return waitingFor ? `${status}. ${waitingFor}` : status;
 }

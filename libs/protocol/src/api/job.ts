@@ -19,6 +19,7 @@ export const progressSchema = z.object({
   done: z.number(),
   total: z.number(),
   unit: z.string().describe('What is counted, such as "rounds".'),
+  secondsLeft: z.number().optional().describe('At the pace so far, until all of that is done.'),
 });
 export type Progress = z.output<typeof progressSchema>;
 
