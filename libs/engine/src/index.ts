@@ -5,6 +5,7 @@ export type { BatchNormLayer, BatchNormMode } from './import/node';
 export * from './model/activations';
 export * from './model/any-batch';
 export * from './model/batch-norm';
+export { modelOf } from './model/from-expression';
 export * from './model/last-linear';
 export * from './model/model';
 export { isStatistic, type Parameter } from './model/parameters';
