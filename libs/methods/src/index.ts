@@ -1,6 +1,9 @@
 import type { Implementation } from '@shiftwork/kit';
 import { adversarialEvaluate } from './adversarial/evaluate/run';
 import { adversarialFinetune } from './adversarial/finetune/run';
+import { diffusionCodebook } from './diffusion/codebook/run';
+import { diffusionOap } from './diffusion/oap/run';
+import { diffusionTrain } from './diffusion/train/run';
 import { evaluate } from './evaluate/run';
 import { federatedAtp } from './federated/atp/run';
 import { personalize } from './federated/personalize/run';
@@ -22,4 +25,7 @@ export const implementations: Implementation[] = [
   zeroShot,
   adversarialFinetune,
   adversarialEvaluate,
+  diffusionTrain,
+  diffusionCodebook,
+  diffusionOap,
 ];

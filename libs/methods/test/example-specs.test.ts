@@ -11,6 +11,10 @@ it.each([
   ['corruptions', ['train', 'evaluate']],
   ['federated-train', ['federated.train']],
   ['personalize', ['federated.train', 'federated.atp', 'federated.personalize']],
+  [
+    'purify',
+    ['train', 'diffusion.train', 'diffusion.oap', 'adversarial.evaluate', 'adversarial.evaluate'],
+  ],
 ])('every job in examples/%s.yaml is valid', (name, kinds) => {
   const spec = readDocument(
     readFileSync(join(import.meta.dirname, `../../../examples/${name}.yaml`)),

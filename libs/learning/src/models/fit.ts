@@ -116,7 +116,7 @@ function classesForOutputs(count: number, ofData: Classes, warn: Warn): Classes 
   return ofData.named ? ofData : numberedClasses(count);
 }
 
-function fitShape(dataset: Dataset, shape: Shape, warn: Warn): Dataset {
+export function fitShape(dataset: Dataset, shape: Shape, warn: Warn): Dataset {
   const isFlattened = shape.length === 1 && productOf(dataset.shape) === shape[0];
   if (sameShape(dataset.shape, shape) || isFlattened) {
     return { ...dataset, shape };

@@ -4,12 +4,12 @@ import { type Classifier, findDamagedWeight, type Prediction } from '@shiftwork/
 import { InputError } from '@shiftwork/protocol';
 
 /** No loss shows what the very last step did, so the weights themselves are checked. */
-export function modelOutput(classifier: Classifier): OutputDraft {
-  const damaged = findDamagedWeight(classifier.model);
+export function modelOutput(trained: Pick<Classifier, 'model' | 'toOnnx'>): OutputDraft {
+  const damaged = findDamagedWeight(trained.model);
   if (damaged !== undefined) {
     throw new InputError(`"${damaged}" became NaN or infinite. Lower the learning rate.`);
   }
-  return fileOutput('model', 'model.onnx', classifier.toOnnx());
+  return fileOutput('model', 'model.onnx', trained.toOnnx());
 }
 
 /** One row for each prediction. `row` is the row's number in its file. */

@@ -4,6 +4,7 @@ import { type Classifier, modelInput } from '@shiftwork/learning';
 import { InputError, methodDefiner } from '@shiftwork/protocol';
 import type { Random } from '@shiftwork/random';
 import { z } from 'zod';
+import { purifierInputs } from '../../diffusion/purifiers/inputs';
 import { type Shield, straightThrough, type View } from '../attacks/victim';
 import type { Ball } from '../threat/ball';
 
@@ -23,6 +24,7 @@ export interface Defence {
 
 /** The inputs of an evaluation that only defences read. */
 export const defenceInputs = {
+  ...purifierInputs,
   energyModel: modelInput
     .optional()
     .describe("For et3: a classifier whose energy is lowered in place of the model's own."),

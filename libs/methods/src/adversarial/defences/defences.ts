@@ -1,5 +1,6 @@
 import { family } from '@shiftwork/protocol';
 import { et3 } from './et3';
 import { noise } from './noise';
+import { purifierDefences } from './purifiers';
 
-export const defences = family([et3, noise]);
+export const defences = family([et3, noise, ...purifierDefences]);
