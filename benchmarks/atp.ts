@@ -26,11 +26,19 @@ interface Run {
   rates: Record<string, number>;
 }
 
-// A tenth of the paper's clients, in its proportions.
-const SOURCES = 24;
-const PARAMS = { rounds: 20, cohort: 6, batchSize: 20, lr: 0.002 };
+// The defaults are a tenth of the paper's clients, in its proportions.
+const { values: options } = parseArgs({
+  options: {
+    sources: { type: 'string', default: '24' },
+    cohort: { type: 'string', default: '6' },
+    turns: { type: 'string', default: '3' },
+  },
+});
 
-const { values: options } = parseArgs({ options: { turns: { type: 'string', default: '3' } } });
+const SOURCES = Number(options.sources);
+const TARGETS = 6;
+const PARAMS = { rounds: 20, cohort: Number(options.cohort), batchSize: 20, lr: 0.002 };
+
 const folder = prepareFiles();
 
 const spec = {
@@ -38,7 +46,10 @@ const spec = {
   inputs: {
     model: './resnet20.onnx',
     sources: { from: './data.npz', range: [0, SOURCES * ROWS_PER_CLIENT] },
-    targets: { from: './data.npz', range: [SOURCES * ROWS_PER_CLIENT, CLIENTS * ROWS_PER_CLIENT] },
+    targets: {
+      from: './data.npz',
+      range: [(CLIENTS - TARGETS) * ROWS_PER_CLIENT, CLIENTS * ROWS_PER_CLIENT],
+    },
   },
   params: { ...PARAMS, partition: 'natural', shuffle: false, baselines: ['source'] },
 };
@@ -80,7 +91,7 @@ async function runScript(layout: string, cached: boolean): Promise<Run> {
   const cohorts = range(PARAMS.rounds).map((round) =>
     Random.keyed(0, 'cohort', round).sampleIndices(SOURCES, PARAMS.cohort),
   );
-  const targets = range(CLIENTS).slice(SOURCES);
+  const targets = range(CLIENTS).slice(-TARGETS);
   const settings = { ...PARAMS, cohorts, targets, folder, layout, cached, threads: 2 };
   const parameters = ['-B', inBenchmarks('pytorch/atp.py'), JSON.stringify(settings)];
   const { stdout } = await promisify(execFile)(PYTHON, parameters);
