@@ -15,6 +15,7 @@ it.each([
     'purify',
     ['train', 'diffusion.train', 'diffusion.oap', 'adversarial.evaluate', 'adversarial.evaluate'],
   ],
+  ['adversarial', ['train', 'adversarial.finetune', 'adversarial.evaluate']],
 ])('every job in examples/%s.yaml is valid', (name, kinds) => {
   const spec = readDocument(
     readFileSync(join(import.meta.dirname, `../../../examples/${name}.yaml`)),

@@ -21,12 +21,26 @@ export async function loadImageEncoder(
     if (isZeroShot(model)) {
       throw new InputError('It already has a text head. Give the encoder that it was built from.');
     }
-    const { shape, classCount, trainedOn, model: plain } = toClassifier(model, [3, side, side]);
+    const { shape, classCount, trainedOn, model: plain } = fitToSide(model, side);
     return new Classifier(plain, shape, numberedClasses(classCount), trainedOn);
   });
 }
 
-export function requireWidth(encoder: ImageEncoder, vectors: readonly Vector[]): void {
+/** Exports often leave the height and width free, though a ViT has positions for one size only. */
+function fitToSide(model: Model, side: number): Classifier {
+  try {
+    return toClassifier(model, [3, side, side]);
+  } catch (error) {
+    const sizes = model.graph.inputs[0]?.shape.slice(2) ?? [];
+    if (error instanceof InputError && sizes.some((size) => typeof size === 'string')) {
+      const cure = `If it does not take images of ${side}x${side}, set params.imageSize`;
+      throw new InputError(`${error.message} ${cure}.`);
+    }
+    throw error;
+  }
+}
+
+function requireWidth(encoder: ImageEncoder, vectors: readonly Vector[]): void {
   const width = at(vectors, 0).length;
   if (width !== encoder.classCount) {
     const fault = `Images get embeddings of ${encoder.classCount} numbers, but texts of ${width}`;

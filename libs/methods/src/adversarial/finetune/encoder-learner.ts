@@ -1,5 +1,5 @@
+import { isDeepStrictEqual } from 'node:util';
 import { type Classes, classesOf, type Dataset, requireColumn } from '@shiftwork/data';
-import type { Row } from '@shiftwork/kit';
 import type { ModelInput } from '@shiftwork/learning';
 import { InputError, lookUp } from '@shiftwork/protocol';
 import { filterDescriptions } from '../../zero-shot/description-filter';
@@ -14,7 +14,7 @@ import type { ClassTexts } from '../../zero-shot/texts/class-texts';
 import { loadTexts } from '../../zero-shot/texts/load';
 import { atBudgetSize, imagesToAttack, toShape } from '../threat/resolution';
 import type { Clip } from './encoder-methods';
-import { type Exam, type Job, type Learner, loadSets, type Sets } from './learner';
+import { type Exam, type Job, type Learner, loadSets, type Sets, type ShowTable } from './learner';
 import { encoderMethods, isUnsupervised } from './methods';
 import { TextTable } from './text-table';
 
@@ -24,7 +24,7 @@ interface Language {
   head: TextHead;
 }
 
-function clipOf(job: Job, encoder: ImageEncoder, language?: Language): Clip & { table?: Row[] } {
+function clipOf(job: Job, encoder: ImageEncoder, show: ShowTable, language?: Language): Clip {
   const { model, shape } = encoder;
   const requireLanguage = () => {
     if (!language) {
@@ -52,7 +52,7 @@ function clipOf(job: Job, encoder: ImageEncoder, language?: Language): Clip & { 
     async descriptions(keep) {
       const { texts, head } = requireLanguage();
       const { kept, table } = await filterDescriptions(texts, head, keep, job.warn);
-      this.table = table;
+      await show(table);
       return new TextTable(kept, head.logitScale);
     },
   };
@@ -83,6 +83,11 @@ async function loadExams(job: Job, sets: Sets, encoder: ImageEncoder, { texts, h
   const exams: [string, Exam][] = [];
   for (const [name, given] of Object.entries(sets.validation)) {
     const classes = classesFor(given, head.classes);
+    const isOwn = head.classes.named && !isDeepStrictEqual(classes.names, head.classes.names);
+    if (isOwn && texts.listed?.named === false) {
+      const fault = `${given.name} has classes of its own, and inputs.text names none of its rows`;
+      throw new InputError(`${fault}. Add the array "classes" to it.`);
+    }
     const templates = lookUp(params.validationTemplates, name) ?? params.template;
     const vectors = await texts.prompts(classes, templates);
     const classifier = withTextHead(encoder, { ...head, classes, vectors });
@@ -111,10 +116,7 @@ export async function loadEncoderLearner(job: Job, input: ModelInput): Promise<L
         : atBudgetSize({ ...sets.data, columns: {} }, encoder, params, warn),
     exams: language ? await loadExams(job, sets, encoder, language) : {},
     defaults: { attackSteps: 2, lr: 1e-4 },
-    async prepare() {
-      const clip = clipOf(job, encoder, language);
-      const recipe = await encoderMethods.create(params.method, clip);
-      return { recipe, descriptions: clip.table };
-    },
+    prepare: async (show) =>
+      encoderMethods.create(params.method, clipOf(job, encoder, show, language)),
   };
 }

@@ -16,6 +16,8 @@ export interface Exam {
   classifier: Classifier;
 }
 
+export type ShowTable = (rows: Row[]) => Promise<void>;
+
 /** What is trained, on what, and how. */
 export interface Learner {
   /** The classifier or the encoder whose weights change. */
@@ -26,7 +28,7 @@ export interface Learner {
   exams: Record<string, Exam>;
   defaults: { attackSteps: number; lr: number };
   /** Only the job's own runner trains, so only it pays for embedding descriptions. */
-  prepare(): Promise<{ recipe: Recipe; descriptions?: Row[] }>;
+  prepare(showDescriptions: ShowTable): Promise<Recipe>;
 }
 
 export interface Sets {
@@ -55,6 +57,6 @@ export async function loadClassifierLearner(job: Job): Promise<Learner> {
     data,
     exams: mapValues(sets.validation, (dataset) => ({ dataset: fit(dataset), classifier })),
     defaults: { attackSteps: 10, lr: 0.01 },
-    prepare: () => Promise.resolve({ recipe }),
+    prepare: () => Promise.resolve(recipe),
   };
 }

@@ -38,10 +38,7 @@ async function train(job: Job, { tuned, data, defaults }: Learner, recipe: Recip
 
 async function run(job: Job) {
   const { learner } = await job.once(load);
-  const { recipe, descriptions } = await learner.prepare();
-  if (descriptions) {
-    await job.output('descriptions', tableOutput(descriptions));
-  }
+  const recipe = await learner.prepare((rows) => job.output('descriptions', tableOutput(rows)));
   const { weights, summary } = await train(job, learner, recipe);
   for (const name of ['model', 'encoder'] as const) {
     const written = learner.models[name]?.withWeights(weights).havingSeen(learner.data);
