@@ -1,10 +1,10 @@
-import { chmodSync, copyFileSync } from 'node:fs';
+import { chmodSync, copyFileSync, existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { curveOf } from './support/federated';
 import { temporaryFolder } from './support/folders';
 import { FOREVER, linesOf, untilLogged } from './support/jobs';
-import { ROOT } from './support/processes';
+import { ROOT, startCli } from './support/processes';
 import { script, Stack } from './support/stack';
 import { until } from './support/waiting';
 
@@ -47,6 +47,15 @@ it('shows a command only what the worker passes on, and no GPU that it has not b
   expect(
     ['A_SECRET', 'SHIFTWORK_HOME', 'SHIFTWORK_PASS_ENV'].filter((name) => name in seen),
   ).toEqual([]);
+});
+
+it('leaves commands alone on a worker that was not told to take them', async () => {
+  const worker = startCli(['worker', '--pool', 'strict', '--slots', '1'], stack.settings);
+  await worker.untilPrinted(/The worker is ready/);
+  const { id } = await stack.submit(script('', { resources: { pool: 'strict' } }));
+  const reason = await until(async () => (await stack.client.job(id)).waitingFor);
+  await Promise.all([worker.stop(), stack.client.cancel(id)]);
+  expect(reason).toContain('runs jobs of the kind "command"');
 });
 
 describe('an environment', () => {
@@ -135,6 +144,21 @@ describe('a checkpoint', () => {
       status: 'succeeded',
       summary: { early: 7 },
     });
+  });
+
+  it('has the grace period, although a wrapper script dies at once', async () => {
+    const ready = join(temporaryFolder(), 'ready');
+    const { params } = script(`${PREAMBLE}
+      if (start) process.exit();
+      if (env.SHIFTWORK_ATTEMPT > 1) process.exit(1);
+      process.on('SIGTERM', () => setTimeout(() => { fs.writeFileSync(saved, '1'); process.exit(); }, 200));
+      fs.writeFileSync('${ready}', ''); ${FOREVER}`);
+    const command = ['sh', '-c', '"$@" > log 2>&1; exit $?', 'wrapper', ...params.command];
+    const { id } = await stack.submit({ kind: 'command', params: { command } });
+    await until(() => existsSync(ready));
+    await stack.client.pause(id);
+    await stack.client.resume(id);
+    expect((await stack.client.wait(id)).status).toBe('succeeded');
   });
 
   it('outlives a lost worker, and leaves one value for each step', async () => {

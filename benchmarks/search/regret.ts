@@ -1,17 +1,17 @@
 // Compares the samplers with Optuna's TPE. It fails if ours does worse on Branin or Hartmann-6.
-// Usage: PYTHON=python-with-optuna npx tsx benchmarks/search/regret.ts
+// Usage: SHIFTWORK_PYTHON=python-with-optuna npx tsx benchmarks/search/regret.ts
 import { execFileSync, spawn } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { at, chunk, range } from '@shiftwork/protocol';
 import { Random } from '@shiftwork/random';
 import { medianOf, type Observation, rangeSchema, samplers, Space } from '@shiftwork/search';
+import { PYTHON } from '../setting';
 import { FUNCTIONS, type TestFunction } from './functions';
 
 const TRIALS = 100;
 const SEEDS = range(30);
 const GUARDED = ['Branin', 'Hartmann-6'];
-const PYTHON = process.env.PYTHON ?? 'python3';
 
 function ownLosses(name: string, target: TestFunction, seed: number): number[] {
   const ranges = target.bounds.map(([min, max]) => rangeSchema.parse({ min, max, type: 'real' }));

@@ -75,13 +75,13 @@ export class Planner implements OnApplicationBootstrap {
   private async plan(transaction: EntityManager, id: string, capacity: Capacity): Promise<void> {
     const job = await lockJob(transaction, id);
     if (job.status === 'queued') {
-      await setStatus(transaction, job, 'running');
+      await begin(transaction, job);
     }
     const changes = await this.plans.readChanges(transaction, job);
     let plan: Plan;
     let actions: ControllerAction[];
     try {
-      plan = this.plans.update(job, changes);
+      plan = await this.plans.update(job, changes);
       actions = job.status === 'running' ? plan.next(capacity) : [];
     } catch (error) {
       // A plan performs no I/O, so it would throw again on each pass.
@@ -117,6 +117,15 @@ export class Planner implements OnApplicationBootstrap {
       case 'finish':
         return;
     }
+  }
+}
+
+async function begin(transaction: EntityManager, job: JobRow): Promise<void> {
+  const { gpus, threads, memory, pool } = job.spec.resources;
+  await setStatus(transaction, job, 'running');
+  if (gpus > 0 || threads > 1 || memory > 0 || pool !== undefined) {
+    const fault = `A ${job.kind} holds no slot, so its "resources" have no effect.`;
+    await addWarnings(transaction, job, [`${fault} Give them to the jobs within it.`]);
   }
 }
 

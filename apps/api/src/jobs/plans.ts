@@ -1,5 +1,6 @@
+import { setImmediate as yieldToRequests } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
-import { type ChildState, groupBy, type Plan } from '@shiftwork/protocol';
+import { type ChildState, chunk, groupBy, type Plan } from '@shiftwork/protocol';
 import { LRUCache } from 'lru-cache';
 import type { EntityManager } from 'typeorm';
 import { JobInputRow, type JobRow } from '../database/entities';
@@ -7,6 +8,8 @@ import { ApiSettings } from '../platform/settings';
 import { filenamesOf } from './factory';
 
 const PLANS_KEPT = 1000;
+/** After a restart a plan is shown all its children, which must not hold up heartbeats. */
+const CHILDREN_PER_TURN = 1000;
 
 // Passes are numbered, so that an api process can catch up on those that another has made.
 const MARK_SEEN = `
@@ -66,9 +69,12 @@ export class Plans {
     return { kept, children, filenames: filenamesOf(inputs) };
   }
 
-  update(job: JobRow, { kept, children, filenames }: Changes): Plan {
+  async update(job: JobRow, { kept, children, filenames }: Changes): Promise<Plan> {
     const plan = kept?.plan ?? this.begin(job, filenames);
-    children.forEach((child) => plan.observe(child));
+    for (const batch of chunk(children, CHILDREN_PER_TURN)) {
+      batch.forEach((child) => plan.observe(child));
+      await yieldToRequests();
+    }
     const lastPass = children.reduce((last, { pass }) => Math.max(last, pass), kept?.lastPass ?? 0);
     this.kept.set(job.id, { plan, lastPass, since: job.runningSince?.getTime() });
     return plan;

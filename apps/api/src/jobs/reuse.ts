@@ -4,6 +4,7 @@ import type { DataSource, EntityManager } from 'typeorm';
 import { JobRow } from '../database/entities';
 import { takeTurn } from '../database/locks';
 import { notify } from '../database/notify';
+import { registerOutputs } from '../lifecycle/attempts';
 import { addWarnings, lockJob, setStatus, updateJob } from '../lifecycle/jobs';
 
 // A step that may be reused is held back from the scheduler. It is let go only if no equal job has
@@ -56,6 +57,7 @@ async function settle(transaction: EntityManager, step: JobRow, original: JobRow
     await notify(transaction, 'schedule');
   } else if (original.status === 'succeeded') {
     const { id: reusedFrom, summary, outputs, progress } = original;
+    await registerOutputs(transaction, step, outputs);
     await addWarnings(transaction, step, original.warnings);
     await setStatus(transaction, step, 'succeeded', { reusedFrom, summary, outputs, progress });
   } else {

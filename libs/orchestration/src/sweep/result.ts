@@ -77,9 +77,7 @@ function errorOf({ trials }: Study): JobError | undefined {
   if (trials.some(({ status }) => status === 'succeeded')) {
     return undefined;
   }
-  const { number, status, reason } = trials.find((one) => one.status === 'failed') ?? at(trials, 0);
-  return {
-    code: 'child',
-    message: `No trial succeeded. Trial ${number} ended as ${status}: ${reason}`,
-  };
+  const culprit = trials.find(({ status }) => status === 'failed') ?? trials[0];
+  const cause = culprit && ` Trial ${culprit.number} ended as ${culprit.status}: ${culprit.reason}`;
+  return { code: 'child', message: `No trial succeeded.${cause ?? ''}` };
 }

@@ -129,6 +129,7 @@ function differencesOf(file: SweepFile, command: string[]): string[] {
     ignored.length > 0 && `These keys are ignored: ${ignored.join(', ')}.`,
     !command.some((element) => element.startsWith('${args')) &&
       'The command has no ${args} macro, so the script is not given its parameters.',
+    'A trial sees a GPU only if it books one: --set params.job.resources.gpus=1',
     'wandb.log and wandb.config are not served. The script reports through MLflow or $SHIFTWORK_METRICS.',
   ];
   return differences.filter((difference) => difference !== false);

@@ -62,11 +62,13 @@ export class Checkpoints<Reported> {
     }
   }
 
-  /** A program that was killed as it wrote has left half a file, so the earlier checkpoint stays. */
+  /** A program that was killed as it wrote may have left half a file. */
   async saveLast(reported: Reported, killedAt?: number): Promise<void> {
     const files = await this.list();
-    const mayBeTorn = killedAt !== undefined && !isStill(files, killedAt) && this.saved.length > 0;
-    if (files.length > 0 && !mayBeTorn) {
+    const wasWriting = killedAt !== undefined && isJustBefore(lastChangeOf(files), killedAt);
+    if (wasWriting && this.saved.length > 0) {
+      this.work.reporter.log('system', 'It was killed as it wrote, so the earlier checkpoint stays.');
+    } else if (files.length > 0) {
       await this.save(files, reported);
     }
   }
@@ -77,7 +79,7 @@ export class Checkpoints<Reported> {
       if (files.length === 0 || isDeepStrictEqual(files, this.saved)) {
         return;
       }
-      const mayCopy = isStill(files, Date.now()) || look > PATIENT_LOOKS;
+      const mayCopy = !isJustBefore(lastChangeOf(files), Date.now()) || look > PATIENT_LOOKS;
       if (mayCopy && (await this.save(files, reported()))) {
         this.work.reporter.log('system', 'The checkpoint folder was saved.');
         return;
@@ -120,8 +122,12 @@ export class Checkpoints<Reported> {
   }
 }
 
-function isStill(files: StampedFile[], now: number): boolean {
-  return files.every(({ modifiedMs }) => now - modifiedMs >= STILL_MS);
+function lastChangeOf(files: StampedFile[]): number {
+  return files.reduce((latest, { modifiedMs }) => Math.max(latest, modifiedMs), 0);
+}
+
+function isJustBefore(time: number, later: number): boolean {
+  return time < later + 1 && later - time < STILL_MS;
 }
 
 async function unpack(archive: string, folder: string): Promise<void> {

@@ -28,12 +28,15 @@ export async function runProgram(
   interrupted.throwIfAborted();
   let child: ChildProcess;
   let output: Output;
+  let killedAt: number | undefined;
   try {
     child = spawn(program, parameters, {
       ...options,
-      stdio: ['ignore', 'pipe', 'pipe'],
+      // The last pipe is unused. It shows when even those that redirect their output have ended.
+      stdio: ['ignore', 'pipe', 'pipe', 'pipe'],
       detached: true,
     });
+    child.once('exit', (_, signal) => (killedAt = signal ? Date.now() : undefined));
     output = new Output(child);
     output.onLine = (stream, line) => work.reporter.log(stream, line);
     const group = new ProcessGroup(child);
@@ -47,7 +50,7 @@ export async function runProgram(
     // A program that was asked to stop may well exit with 0, its work half done.
     status: interrupted.aborted ? 'stopped' : ownStatus,
     description: output.describeEnd('The command', child),
-    killedAt: child.signalCode ? Date.now() : undefined,
+    killedAt,
   };
 }
 

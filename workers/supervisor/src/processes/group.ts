@@ -13,6 +13,7 @@ export class ProcessGroup {
   /** Settles when the leader has ended, the others are killed, and their output has been read. */
   readonly ended: Promise<void>;
   private hasEnded = false;
+  private grace?: Promise<void>;
 
   constructor(private readonly leader: ChildProcess) {
     this.ended = this.watch();
@@ -32,7 +33,8 @@ export class ProcessGroup {
   /** Asks it to end, and kills it if it has not done so in time. */
   terminate(graceSeconds: number): void {
     this.signal('SIGTERM');
-    setTimeout(() => this.signal('SIGKILL'), 1000 * graceSeconds).unref();
+    this.grace = sleep(1000 * graceSeconds, undefined, { ref: false });
+    void this.grace.then(() => this.signal('SIGKILL'));
   }
 
   private async watch(): Promise<void> {
@@ -41,13 +43,14 @@ export class ProcessGroup {
     const closed = new Promise((resolve) => leader.once('close', resolve));
     try {
       await once(leader, 'exit');
+      // A wrapper script dies at SIGTERM, while the program that it started is still saving.
+      await Promise.race([closed, this.grace]);
       this.signal('SIGKILL');
       await Promise.race([closed, sleep(PIPES_MS, undefined, { ref: false })]);
     } finally {
       this.hasEnded = true;
       watchdog?.kill('SIGKILL');
-      leader.stdout?.destroy();
-      leader.stderr?.destroy();
+      leader.stdio.forEach((pipe) => pipe?.destroy());
     }
   }
 }
