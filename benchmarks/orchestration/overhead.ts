@@ -13,7 +13,10 @@ const SLOTS = 2;
 
 function sweepOf(command: string[], points: number, trials: number) {
   const job = { kind: 'command', params: { command } };
-  return { kind: 'sweep', params: { job, space: { 'params.env.POINT': { min: 1, max: points } }, trials } };
+  return {
+    kind: 'sweep',
+    params: { job, space: { 'params.env.POINT': { min: 1, max: points } }, trials },
+  };
 }
 
 function secondsOf({ createdAt, finishedAt }: Job): number {
@@ -23,21 +26,30 @@ function secondsOf({ createdAt, finishedAt }: Job): number {
 const CASES: Record<string, { spec: object; describe(job: Job): string }> = {
   trials: {
     spec: sweepOf(['sleep', '1'], 200, 200),
-    describe: (job) => `200 one-second trials took ${secondsOf(job)} s. The ideal is ${200 / SLOTS} s.`,
+    describe: (job) =>
+      `200 one-second trials took ${secondsOf(job)} s. The ideal is ${200 / SLOTS} s.`,
   },
   grid: {
     spec: sweepOf(['true'], 100_000, 500),
-    describe: (job) => `500 empty trials of a grid of 100,000 ran at ${(500 / secondsOf(job)).toFixed(1)} a second.`,
+    describe: (job) =>
+      `500 empty trials of a grid of 100,000 ran at ${(500 / secondsOf(job)).toFixed(1)} a second.`,
   },
   mlflow: {
-    spec: { kind: 'command', inputs: { code: 'log_metric.py' }, params: { command: [PYTHON, 'log_metric.py'] } },
-    describe: ({ summary }) => `MLflow's client made ${summary.rate?.toFixed(0)} log_metric calls a second.`,
+    spec: {
+      kind: 'command',
+      inputs: { code: 'log_metric.py' },
+      params: { command: [PYTHON, 'log_metric.py'] },
+    },
+    describe: ({ summary }) =>
+      `MLflow's client made ${summary.rate?.toFixed(0)} log_metric calls a second.`,
   },
 };
 
 async function measure(client: Client, name: string): Promise<void> {
   const chosen = entry(CASES, name);
-  const { id } = await client.submit(await uploadInputs(client, chosen.spec, inBenchmarks('orchestration')));
+  const { id } = await client.submit(
+    await uploadInputs(client, chosen.spec, inBenchmarks('orchestration')),
+  );
   const job = await client.wait(id);
   if (job.status !== 'succeeded' || job.warnings.length > 0) {
     throw new Error(job.error?.message ?? job.warnings.join('\n'));

@@ -67,6 +67,11 @@ it.each([
   expect(children.map(({ spec }) => spec.params.args.x)).toEqual(values);
 });
 
+it.each(['\r\n', '\r'])('reads lines that end in %j', (ending) => {
+  const lines = ['program: train.py', 'method: grid', 'parameters:', '  x: {values: [1, 2]}'];
+  expect(translate(lines.join(ending))).toEqual(translate(lines.join('\n')));
+});
+
 it('takes a whole file, and says where it will differ', () => {
   const file = `
 program: src/train.py

@@ -12,5 +12,7 @@ it('caps a log, and says so', async () => {
   await reporter.flush();
   const lines = reports.flatMap(({ logs }) => logs);
   expect([lines.length, lines[0].text.length]).toEqual([LIMITS.logLines, LIMITS.logLineLength]);
-  expect(reports.flatMap(({ warnings }) => warnings)).toEqual([expect.stringContaining('Only the first')]);
+  expect(reports.flatMap(({ warnings }) => warnings)).toEqual([
+    expect.stringContaining('Only the first'),
+  ]);
 });

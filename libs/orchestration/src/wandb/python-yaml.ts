@@ -1,5 +1,5 @@
-import { isRecord, mapValues } from '@shiftwork/protocol';
-import { parseDocument, type Scalar, visit } from 'yaml';
+import { isRecord, mapValues, parseYaml } from '@shiftwork/protocol';
+import { type Scalar, visit } from 'yaml';
 
 /** No spec may hold a NUL, so this cannot be taken for a user's text. */
 const FLOAT_MARK = '\0';
@@ -11,15 +11,15 @@ const FALSE = /^(no|No|NO|off|Off|OFF)$/;
 
 /** Reads YAML as Python does. A float with a whole value, such as 1.0, comes back marked. */
 export function readPythonYaml(text: string): unknown {
-  const document = parseDocument(text, { merge: true, logLevel: 'error' });
-  visit(document, {
-    Scalar(role, node) {
-      if (role !== 'key' && node.type === 'PLAIN') {
-        node.value = readPlain(node);
-      }
-    },
-  });
-  return document.toJS({ maxAliasCount: -1 });
+  return parseYaml(text, (document) =>
+    visit(document, {
+      Scalar(role, node) {
+        if (role !== 'key' && node.type === 'PLAIN') {
+          node.value = readPlain(node);
+        }
+      },
+    }),
+  );
 }
 
 function readPlain({ value, source = '' }: Scalar): unknown {

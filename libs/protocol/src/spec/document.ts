@@ -32,7 +32,8 @@ export function readDocument(content: Uint8Array | string): unknown {
   return value;
 }
 
-function parseYaml(text: string): unknown {
+/** `adjust` may change the values that depend on how they were written. */
+export function parseYaml(text: string, adjust = keepRealBounds): unknown {
   try {
     const document = parseDocument(text.replace(/\r\n?/g, '\n'), {
       merge: true,
@@ -44,7 +45,7 @@ function parseYaml(text: string): unknown {
     if (document.errors[0]) {
       throw document.errors[0];
     }
-    keepRealBounds(document);
+    adjust(document);
     return document.toJS({ maxAliasCount: LIMITS.yamlAliases });
   } catch (error) {
     const hint = text.includes('\u00a0') ? NO_BREAK_SPACES : '';

@@ -67,7 +67,10 @@ export class Checkpoints<Reported> {
     const files = await this.list();
     const wasWriting = killedAt !== undefined && isJustBefore(lastChangeOf(files), killedAt);
     if (wasWriting && this.saved.length > 0) {
-      this.work.reporter.log('system', 'It was killed as it wrote, so the earlier checkpoint stays.');
+      this.work.reporter.log(
+        'system',
+        'It was killed as it wrote, so the earlier checkpoint stays.',
+      );
     } else if (files.length > 0) {
       await this.save(files, reported);
     }
