@@ -21,7 +21,7 @@ const depConstraints = Object.entries(layers).map(([layer, allowed]) => ({
 }));
 
 export default defineConfig(
-  { ignores: ['dist', '.nx', 'coverage'] },
+  { ignores: ['dist', 'types', '.nx', 'coverage'] },
   { languageOptions: { globals: globals.node } },
   js.configs.recommended,
   typescript.configs.recommended,

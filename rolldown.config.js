@@ -19,7 +19,14 @@ function codeVersion() {
 }
 
 export default defineConfig({
-  input: { cli: 'apps/cli/src/main.ts', runner: 'workers/runner/src/main.ts' },
+  // One build for all, so that a plugin gets the very modules that the api and the runner use.
+  input: {
+    cli: 'apps/cli/src/main.ts',
+    runner: 'workers/runner/src/main.ts',
+    sdk: 'libs/client/src/sdk.ts',
+    kit: 'libs/methods/src/plugin-kit.ts',
+    'plugin-hooks': 'libs/kit/src/plugin-hooks.ts',
+  },
   platform: 'node',
   // Our own packages are bundled. All others stay dependencies.
   external: (name) => !/^(\.|\/|@shiftwork\/|\0|@oxc-project\/runtime)/.test(name),

@@ -17,11 +17,24 @@ try_install() {
   grep -q 'atp-online' demo.log
 }
 
+# The SDK and the plugin kit, with their types, and a plugin that lies outside the install.
+try_exports() {
+  cp "$checkout/scripts/consumer.mts.txt" consumer.mts
+  "$checkout/node_modules/.bin/tsc" consumer.mts --strict --module nodenext --skipLibCheck \
+    --types node --typeRoots "$checkout/node_modules/@types"
+  node consumer.mjs
+  SHIFTWORK_HOME="$PWD/home" npx --no shiftwork run "$checkout/examples/plugin/fed-median.yaml" \
+    --plugin "$checkout/examples/plugin/fed-median.js" --set params.rounds=1
+}
+
 tarball="$work/$(npm pack "$checkout" --pack-destination "$work" --silent | tail -n 1)"
 try_install from-git "git+file://$checkout" &
 from_git=$!
 status=0
-(try_install from-tarball "$tarball") &
+(
+  try_install from-tarball "$tarball"
+  try_exports
+) &
 wait $! || status=1
 wait "$from_git" || status=1
 exit "$status"

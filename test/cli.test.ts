@@ -83,11 +83,17 @@ describe('run', () => {
         /^Error: seeed: unknown key. Did you mean "seed"/,
       ],
       [[specFile(reporting), '--set', 'seed'], /^Error: --set needs PATH=VALUE/],
-    ])('explains a mistake in one line (%#)', async (parameters, message) => {
-      const { status, stdout, stderr } = await runCli(['run', ...parameters], settings);
-      expect([status, stdout]).toEqual([1, '']);
-      expect(stderr.trim().split('\n')).toEqual([expect.stringMatching(message)]);
-    });
+    ])(
+      'explains a mistake in one line, and may quote the spec (%#)',
+      async (parameters, message) => {
+        const { status, stdout, stderr } = await runCli(['run', ...parameters], settings);
+        expect([status, stdout]).toEqual([1, '']);
+        const lines = stderr.trim().split('\n');
+        expect(lines.filter((line) => !/spec.json:1:\d+ \|/.test(line))).toEqual([
+          expect.stringMatching(message),
+        ]);
+      },
+    );
 
     it('reaches a server by SHIFTWORK_URL, and cancels its job on Ctrl-C', async () => {
       const { url, token } = JSON.parse(readFileSync(recordPath, 'utf8'));

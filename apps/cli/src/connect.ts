@@ -1,38 +1,60 @@
-import { Client } from '@shiftwork/client';
-import { clientSettings, readSettings } from './services/settings';
+import { Client, Shiftwork } from '@shiftwork/client';
+import { unlessInterrupted } from './interruption';
+import { findNamedServer } from './logins';
+import { stopSignal } from './services/signals';
 import { borrowStack } from './stack/borrow';
+import { createTransferView } from './terminal/transfers';
 
 export interface Server {
-  client: Client;
+  client: Shiftwork;
   url: string;
+  token: string;
   isEmbedded: boolean;
   release(options: { keep: boolean }): Promise<void>;
 }
 
-/** Long enough to follow a job through a restart of its server. */
-const RETRY_SECONDS = 60;
+interface Use {
+  /** The command may take long, so it outlasts a restart of the server. */
+  isLong?: boolean;
+  /** It leaves work behind, for which the embedded stack must stay up. */
+  keep?: boolean;
+  /** What to say on Ctrl-C. */
+  farewell?: string;
+}
 
-/** The server that SHIFTWORK_URL names, or else the embedded stack. */
-export async function connect(): Promise<Server> {
-  if (!process.env.SHIFTWORK_URL) {
-    const stack = await borrowStack();
-    return { ...stack, isEmbedded: true, client: new Client(stack) };
+const RETRY_SECONDS = { short: 1, embedded: 5, long: 60 };
+
+/** The server that SHIFTWORK_URL or a login names, or else the embedded stack. */
+export async function connect({ isLong }: Use = {}): Promise<Server> {
+  const named = await findNamedServer();
+  if (named && isLong) {
+    // A wrong address should be told at once.
+    await new Client({ ...named, retrySeconds: RETRY_SECONDS.short }).admin.health();
   }
-  const { SHIFTWORK_URL: url, SHIFTWORK_TOKEN: token } = readSettings(clientSettings);
-  // A wrong address should be told at once.
-  await new Client({ url, token, retrySeconds: 1 }).jobs({ limit: 1 });
-  const client = new Client({ url, token, retrySeconds: RETRY_SECONDS });
-  return { client, url, isEmbedded: false, release: () => Promise.resolve() };
+  const server = named ? { ...named, release: () => Promise.resolve() } : await borrowStack();
+  const patience = isLong ? RETRY_SECONDS.long : RETRY_SECONDS.short;
+  const client = new Shiftwork({
+    url: server.url,
+    token: server.token,
+    retrySeconds: named ? patience : RETRY_SECONDS.embedded,
+    onTransfer: createTransferView(),
+  });
+  return { ...server, client, isEmbedded: !named };
 }
 
 /** Lends the server for one piece of work. */
 export async function withServer<Result>(
   work: (server: Server) => Promise<Result>,
+  use: Use = {},
 ): Promise<Result> {
-  const server = await connect();
+  const interrupted = stopSignal();
+  const server = await connect(use);
+  let keep = false;
   try {
-    return await work(server);
+    const result = await unlessInterrupted(() => work(server), interrupted, use.farewell);
+    keep = use.keep ?? false;
+    return result;
   } finally {
-    await server.release({ keep: false });
+    await server.release({ keep });
   }
 }

@@ -1,7 +1,10 @@
 #!/usr/bin/env node
 import { messageOf } from '@shiftwork/protocol';
+import { Interrupted } from './interruption';
 import { createProgram } from './program';
 import { printable } from './terminal/text';
+
+const ENDED_BY_SIGINT = 130;
 
 process.env.ORT_DISABLE_TELEMETRY = '1';
 
@@ -11,6 +14,10 @@ process.stdout.on('error', () => {});
 try {
   await createProgram().parseAsync();
 } catch (error) {
+  if (error instanceof Interrupted) {
+    console.error(`\n${error.message}`);
+    process.exit(ENDED_BY_SIGINT);
+  }
   console.error(process.env.SHIFTWORK_DEBUG ? error : `Error: ${printable(messageOf(error))}`);
   process.exitCode = 1;
 }

@@ -2,3 +2,7 @@ export * from './client';
 export * from './connection';
 export * from './pages';
 export * from './upload';
+export type { LookupOptions } from './lookup';
+export { isFolderReply } from './save';
+export * from './shiftwork';
+export * from './stand-ins';

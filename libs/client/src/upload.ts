@@ -14,6 +14,7 @@ import {
   mapAllSources,
   messageOf,
   setPath,
+  sumOf,
   unlessMissing,
   type UploadQuery,
   ValidationError,
@@ -68,7 +69,7 @@ export async function uploadPath(
 ) {
   const status = await unlessMissing(stat(path));
   if (!status) {
-    throw new InputError(`${path} does not exist. A relative path starts at the spec's folder.`);
+    throw new InputError(missingFile(path));
   }
   const query = { ...naming, filename: basename(path) };
   if (status.isDirectory()) {
@@ -96,9 +97,9 @@ async function sideFilesOf(path: string): Promise<LocalFile[]> {
 }
 
 async function uploadFile(client: Client, path: string, query: UploadQuery): Promise<Artifact> {
-  const { sha256 } = await hashFile(path);
+  const { sha256, size } = await hashFile(path);
   const known = await reuse(client, sha256, query);
-  return known ?? client.upload(query, () => createReadStream(path));
+  return known ?? client.upload(query, () => createReadStream(path), { size });
 }
 
 async function uploadFolder(
@@ -114,7 +115,8 @@ async function uploadFolder(
   const sha256 = createHash('sha256').update(writeManifest(manifest)).digest('hex');
   const known = await reuse(client, sha256, query);
   const archive = { ...query, filename: `${query.filename}.tar` };
-  return known ?? client.upload(archive, () => packFiles(folder, files));
+  const size = sumOf(files.map((file) => file.size));
+  return known ?? client.upload(archive, () => packFiles(folder, files), { size });
 }
 
 async function reuse(client: Client, sha256: string, query: UploadQuery) {
@@ -128,7 +130,11 @@ async function reuse(client: Client, sha256: string, query: UploadQuery) {
   }
 }
 
-function locate(source: string, folder: string): string {
+export function missingFile(path: string): string {
+  return `${path} does not exist. A relative path starts at the spec's folder.`;
+}
+
+export function locate(source: string, folder: string): string {
   return source.startsWith('~/') ? join(homedir(), source.slice(2)) : resolve(folder, source);
 }
 

@@ -5,4 +5,5 @@ export * from './images';
 export * from './implementation';
 export * from './in-process';
 export * from './outputs';
+export * from './plugins';
 export * from './task';

@@ -21,6 +21,7 @@ export interface SupervisorSettings {
   cacheBytes: number;
   /** The script that a runner process starts from. */
   runnerPath: string;
+  runnerArguments?: string[];
   /** The time between checkpoints, and so the most work that a crash loses. */
   checkpointSeconds: number;
   /** How long a process that is asked to stop may take before it is killed. */

@@ -40,7 +40,7 @@ export class Supervisor {
     this.machine = describeMachine(settings);
     this.connection = new Connection({ url, token, retrySeconds: RETRY_SECONDS });
     this.queues = new WorkerQueues(queueUrl, warn);
-    this.runners = new RunnerPool(settings.runnerPath);
+    this.runners = new RunnerPool(settings.runnerPath, settings.runnerArguments);
     this.cache = new Cache(settings.folder, settings.cacheBytes);
   }
 

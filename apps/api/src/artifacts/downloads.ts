@@ -5,6 +5,7 @@ import { Injectable, NotFoundException } from '@nestjs/common';
 import { packTar } from '@shiftwork/files';
 import {
   type Content,
+  defuseFormula,
   type DownloadQuery,
   isServerSource,
   suggest,
@@ -89,21 +90,14 @@ export class Downloads {
     if (!table) {
       throw ValidationError.at('format', 'csv is for tables and charts. Leave it out.');
     }
-    // Text that starts like a formula stays text in a spreadsheet.
-    const cast = { boolean: String };
-    const csv = stringify([table.columns, ...table.rows].map(defuseRow), { cast });
+    const rows = [table.columns, ...table.rows].map((row) => row.map(defuseFormula));
+    const csv = stringify(rows, { cast: { boolean: String } });
     return { filename: 'table.csv', open: () => Readable.from([csv]) };
   }
 
   private opener({ sha256 }: { sha256: string }): () => Promise<Readable> {
     return () => this.blobs.read(artifactKey(sha256));
   }
-}
-
-/** Negative numbers must stay numbers, so only text gets the quote. */
-function defuseRow(row: unknown[]): unknown[] {
-  const isFormula = (cell: unknown) => typeof cell === 'string' && /^[=+\-@\t\r]/.test(cell);
-  return row.map((cell) => (isFormula(cell) ? `'${String(cell)}` : cell));
 }
 
 function parseLeniently(json: string): unknown {

@@ -2,13 +2,13 @@ import { Controller, Get, Header, Res } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import {
   CODE_VERSION,
-  jsonSchemaOf,
   type KindSummary,
   kindSummarySchema,
   type Page,
   pageSchema,
   type Readiness,
   readinessSchema,
+  summarizeKind,
 } from '@shiftwork/protocol';
 import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
@@ -56,10 +56,6 @@ export class SystemController {
   @Needs('read')
   @Documented('Lists the kinds of job, each with its schema.', pageSchema(kindSummarySchema))
   kinds(): Page<KindSummary> {
-    const items = this.settings.catalog.kinds.map((kind) => {
-      const { name, description, execution, outputs } = kind;
-      return { name, description, execution, outputs, schema: jsonSchemaOf(kind) };
-    });
-    return { items, next: null };
+    return { items: this.settings.catalog.kinds.map(summarizeKind), next: null };
   }
 }

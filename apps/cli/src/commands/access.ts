@@ -1,4 +1,5 @@
 import {
+  ID_PREFIX,
   InputError,
   policyChangeSchema,
   type Project,
@@ -6,11 +7,8 @@ import {
   validate,
 } from '@shiftwork/protocol';
 import { withServer } from '../connect';
+import { print, type Printing } from '../terminal/print';
 import { formatTable } from '../terminal/table';
-
-interface Printing {
-  json?: boolean;
-}
 
 export interface TokenOptions extends Printing {
   role: Role;
@@ -46,9 +44,17 @@ export async function createToken(owner: string, { role, project, json }: TokenO
   console.log(json ? JSON.stringify(issued, null, 2) : issued.token);
 }
 
-export async function revokeToken(id: string): Promise<void> {
-  await withServer(({ client }) => client.admin.revokeToken(id));
-  console.log('The token is revoked.');
+export function revokeToken(start: string, options: Printing): Promise<void> {
+  return withServer(async ({ client }) => {
+    const { items } = await client.admin.tokens();
+    const [token, other] = items.filter(({ id }) => ID_PREFIX.test(start) && id.startsWith(start));
+    if (!token || other) {
+      const fault = token ? 'Several tokens have' : 'No token has';
+      throw new InputError(`${fault} an id like "${start}". "shiftwork tokens" lists them.`);
+    }
+    await client.admin.revokeToken(token.id);
+    print(options, token, `The token of ${token.owner} is revoked.`);
+  });
 }
 
 export async function listProjects({ json }: Printing): Promise<void> {

@@ -1,24 +1,26 @@
 import { backUp, restore } from '@shiftwork/api';
 import { startPostgres } from '@shiftwork/embedded';
 import { InputError } from '@shiftwork/protocol';
+import { findNamedServer } from '../logins';
 import { inHome } from '../paths';
 import { createLogger } from '../services/logger';
 import { readSettings, serverSettings } from '../services/settings';
 import { findStack, withStackLock } from '../stack/record';
+import { print, type Printing } from '../terminal/print';
 
 type Work = (installation: Parameters<typeof backUp>[0]) => Promise<void>;
 
-export async function backupTo(location: string): Promise<void> {
+export async function backupTo(location: string, options: Printing): Promise<void> {
   await withInstallation((installation) => backUp(installation, location));
-  console.log(`The backup in ${location} is complete.`);
+  print(options, { location }, `The backup in ${location} is complete.`);
 }
 
-export async function restoreFrom(location: string): Promise<void> {
+export async function restoreFrom(location: string, options: Printing): Promise<void> {
   if (!process.env.SHIFTWORK_DATABASE_URL && (await findStack())) {
     throw new InputError('The embedded stack is running. Restore into a new SHIFTWORK_HOME.');
   }
   await withInstallation((installation) => restore(installation, location));
-  console.log('Restored. Jobs that were running continue when the server starts.');
+  print(options, { location }, 'Restored. Jobs that were running continue when the server starts.');
 }
 
 /** The server's database and store where its settings are present, or else the embedded stack's. */
@@ -34,10 +36,10 @@ async function withInstallation(work: Work): Promise<void> {
       storage: settings.SHIFTWORK_STORAGE,
     });
   }
-  if (process.env.SHIFTWORK_URL) {
+  if (process.env.SHIFTWORK_URL || (await findNamedServer())) {
     const cure = 'Run this with its SHIFTWORK_DATABASE_URL and SHIFTWORK_STORAGE.';
     throw new InputError(
-      `A server is backed up and restored directly, not through SHIFTWORK_URL. ${cure}`,
+      `A server is backed up and restored directly, not through SHIFTWORK_URL or a login. ${cure}`,
     );
   }
   const embedded = { ...shared, storage: inHome('storage') };

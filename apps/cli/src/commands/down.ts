@@ -1,12 +1,14 @@
 import { endProcess } from '@shiftwork/embedded';
 import { findStack, withStackLock } from '../stack/record';
+import { print, type Printing } from '../terminal/print';
 
-export function down(): Promise<void> {
+export function down(options: Printing): Promise<void> {
   return withStackLock(async () => {
     const stack = await findStack();
     if (stack) {
       await endProcess(stack.pid, 'SIGTERM');
     }
-    console.log(stack ? 'The embedded stack has stopped.' : 'The embedded stack is not running.');
+    const state = stack ? 'has stopped' : 'is not running';
+    print(options, { stopped: stack !== undefined }, `The embedded stack ${state}.`);
   });
 }

@@ -1,10 +1,15 @@
 import type { Job } from '@shiftwork/protocol';
 import { connect, type Server } from '../connect';
 import { follow } from '../follow';
+import { unlessInterrupted } from '../interruption';
 import { stopSignal } from '../services/signals';
-import { previewSpec, readSpec, submitSpec } from '../specs';
+import { readSpec } from '../specs/read';
+import { prepareSpec, submitSpec } from '../specs/submit';
 import { describeRungs } from '../terminal/children';
+import { shortId, titleOf } from '../terminal/jobs';
+import { printJson } from '../terminal/print';
 import { printPreview, printResult } from '../terminal/result';
+import { printable } from '../terminal/text';
 
 export interface RunOptions {
   json?: boolean;
@@ -18,18 +23,19 @@ type Afterwards = (server: Server, job: Job) => Promise<void>;
 export async function run(path: string, options: RunOptions, afterwards?: Afterwards) {
   const spec = await readSpec(path, options.set);
   const interrupted = stopSignal();
-  const server = await connect();
+  const server = await connect({ isLong: true });
+  const { client } = server;
   let isDetached = false;
   try {
-    const submitted = await (options.dryRun ? previewSpec : submitSpec)(server.client, spec);
+    const prepare = () => prepareSpec(client, spec);
+    const prepared = await unlessInterrupted(prepare, interrupted, 'Nothing was submitted.');
+    const submitted = await submitSpec(client, spec, prepared, options.dryRun);
     describeRungs(submitted).forEach((line) => console.error(line));
     if (options.dryRun) {
-      return options.json
-        ? console.log(JSON.stringify(submitted, null, 2))
-        : printPreview(submitted);
+      return options.json ? printJson(submitted) : printPreview(submitted);
     }
     isDetached = options.detach ?? false;
-    const job = isDetached ? submitted : await follow(server, submitted, interrupted);
+    const job = isDetached ? submitted : await followOrCancel(server, submitted, interrupted);
     await print(server, job, options);
     if (job.status === 'succeeded') {
       await afterwards?.(server, job);
@@ -41,15 +47,30 @@ export async function run(path: string, options: RunOptions, afterwards?: Afterw
   }
 }
 
+async function followOrCancel({ client }: Server, submitted: Job, signal: AbortSignal) {
+  console.error(printable(`Submitted ${titleOf(submitted)}. Ctrl-C cancels it.`));
+  const job = await follow(client, submitted, { withLog: true, signal });
+  if (!signal.aborted) {
+    return job;
+  }
+  const result = await client.cancel(job.id);
+  if (result.status === 'cancelled') {
+    const retry = `shiftwork retry ${shortId(job.id)}`;
+    console.error(`The job is cancelled. "${retry}" continues it from its last checkpoint.`);
+  }
+  return result;
+}
+
 async function print(server: Server, job: Job, { json, detach }: RunOptions): Promise<void> {
   if (json) {
-    console.log(JSON.stringify(job, null, 2));
+    printJson(job);
     if (job.error) {
-      console.error(`The job ended as ${job.status}: ${job.error.message}`);
+      console.error(printable(`The job ended as ${job.status}: ${job.error.message}`));
     }
   } else if (detach) {
     const note = server.isEmbedded ? ' "shiftwork down" stops the embedded stack.' : '';
-    console.log(`Submitted the job ${job.id} to ${server.url}.${note}`);
+    console.log(`Submitted the job ${job.id} to ${server.url}.`);
+    console.log(`"shiftwork wait ${shortId(job.id)}" follows it.${note}`);
   } else {
     await printResult(server.client, job);
   }

@@ -2,34 +2,38 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from '@shiftwork/client';
 import { explaining, seconds, validate } from '@shiftwork/protocol';
 import { withServer } from '../connect';
+import { findJobs } from '../selection';
+import { titleOf } from '../terminal/jobs';
+import { print, type Printing } from '../terminal/print';
 import { formatBytes, printable } from '../terminal/text';
 
 const POLL_MS = 500;
 
-export interface DrainOptions {
+export interface DrainOptions extends Printing {
   wait?: boolean;
   undo?: boolean;
 }
 
-export interface CollectOptions {
-  keep: string;
-  dryRun?: boolean;
-  json?: boolean;
+export interface RemoveOptions extends Printing {
+  project?: string;
 }
 
-export function drain(worker: string, { wait, undo }: DrainOptions): Promise<void> {
+export interface CollectOptions extends Printing {
+  keep: string;
+  dryRun?: boolean;
+}
+
+export function drain(worker: string, options: DrainOptions): Promise<void> {
+  const { wait, undo } = options;
+  const use = { isLong: wait, farewell: 'Stopped waiting. The worker goes on draining.' };
   return withServer(async ({ client }) => {
-    if (undo) {
-      await client.admin.undrain(worker);
-      console.log(`${printable(worker)} takes work again.`);
-      return;
-    }
-    const ids = (await client.admin.drain(worker)).items.map(({ id }) => id);
-    console.log(`${printable(worker)} is given no more work.`);
-    while (wait && (await isAnyBusy(client, ids))) {
+    const { items } = await (undo ? client.admin.undrain(worker) : client.admin.drain(worker));
+    print(options, items, `${worker} ${undo ? 'takes work again' : 'is given no more work'}.`);
+    const ids = items.map(({ id }) => id);
+    while (wait && !undo && (await isAnyBusy(client, ids))) {
       await sleep(POLL_MS);
     }
-  });
+  }, use);
 }
 
 async function isAnyBusy(client: Client, ids: string[]): Promise<boolean> {
@@ -37,14 +41,22 @@ async function isAnyBusy(client: Client, ids: string[]): Promise<boolean> {
   return items.some(({ id, running }) => ids.includes(id) && running.length > 0);
 }
 
-export function remove(names: string[], { project }: { project?: string }): Promise<void> {
+export function remove(names: string[], { project, json }: RemoveOptions): Promise<void> {
+  const references = names.filter((name) => name.startsWith('artifact:'));
+  const jobNames = names.filter((name) => !references.includes(name));
+  const tell = (deleted: string) => json || console.log(printable(`Deleted ${deleted}.`));
   return withServer(async ({ client }) => {
-    for (const name of names) {
-      const isArtifact = name.startsWith('artifact:');
-      await (isArtifact ? client.deleteArtifact(name, { project }) : client.deleteJob(name));
-      console.log(`Deleted ${printable(name)}.`);
+    const jobs = await findJobs(client, jobNames, { unique: true });
+    for (const job of jobs) {
+      await client.deleteJob(job.id);
+      tell(titleOf(job));
     }
-    console.log('"shiftwork gc" frees the space of their files.');
+    for (const reference of references) {
+      await client.deleteArtifact(reference, { project });
+      tell(reference);
+    }
+    const deleted = { jobs: jobs.map(({ id }) => id), artifacts: references };
+    print({ json }, deleted, '"shiftwork gc" frees the space of their files.');
   });
 }
 

@@ -2,6 +2,7 @@ import { Client, hasStatus } from '@shiftwork/client';
 import { CODE_VERSION, messageOf } from '@shiftwork/protocol';
 import { WorkerQueues } from '@shiftwork/queue';
 import { openStore } from '@shiftwork/storage';
+import { findNamedServer } from '../logins';
 import { clientSettings, readSettings, serverSettings } from '../services/settings';
 import { findStack } from '../stack/record';
 import { type Check, type Finding, ok, warn } from './finding';
@@ -10,8 +11,8 @@ import { type Check, type Finding, ok, warn } from './finding';
 export async function serverChecks(): Promise<Record<string, Check>> {
   const { SHIFTWORK_URL, SHIFTWORK_DATABASE_URL, SHIFTWORK_QUEUE_URL, SHIFTWORK_STORAGE } =
     process.env;
-  const stack =
-    SHIFTWORK_URL || SHIFTWORK_DATABASE_URL ? undefined : await findStack().catch(() => undefined);
+  const findUsual = async () => (await findNamedServer()) ?? findStack();
+  const stack = SHIFTWORK_DATABASE_URL ? undefined : await findUsual().catch(() => undefined);
   const connect = () => new Client({ ...(stack ?? namedServer()), retrySeconds: 1 });
   return {
     ...(SHIFTWORK_DATABASE_URL && { Database: checkDatabase }),
@@ -54,7 +55,7 @@ async function checkServer({ admin }: Client): Promise<Finding> {
       `It cannot reach its ${failing.map(([part]) => part).join(' or its ')}. See its log.`,
     );
   }
-  return version === CODE_VERSION
+  return version.startsWith(CODE_VERSION)
     ? ok(version)
     : warn(`It is ${version}, and this is ${CODE_VERSION}.`);
 }

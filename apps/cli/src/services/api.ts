@@ -1,6 +1,7 @@
 import { type ApiSettings, type RunningApi, startApi } from '@shiftwork/api';
 import { inHome } from '../paths';
-import { builtins, catalog } from './catalog';
+import { builtins } from './catalog';
+import { loadCatalog } from './plugins';
 import { readSettings, tuningSettings } from './settings';
 
 type Given = Omit<
@@ -8,11 +9,11 @@ type Given = Omit<
   'catalog' | 'builtins' | 'leaseSeconds' | 'requestsPerMinute' | 'stagingFolder'
 >;
 
-export function startServer(given: Given): Promise<RunningApi> {
+export async function startServer(given: Given): Promise<RunningApi> {
   const tuning = readSettings(tuningSettings);
   return startApi({
     ...given,
-    catalog,
+    catalog: await loadCatalog(),
     builtins,
     leaseSeconds: tuning.SHIFTWORK_LEASE_SECONDS,
     requestsPerMinute: tuning.SHIFTWORK_REQUESTS_PER_MINUTE,

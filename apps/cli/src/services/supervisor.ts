@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { InputError, label } from '@shiftwork/protocol';
 import { Supervisor, type SupervisorSettings } from '@shiftwork/supervisor';
 import { inHome, packaged } from '../paths';
-import { catalog } from './catalog';
+import { loadCatalog, runnerArguments } from './plugins';
 import { readSettings, tuningSettings } from './settings';
 
 type Given = Pick<
@@ -14,6 +14,7 @@ type Given = Pick<
 export async function startSupervisor(given: Given, allowCommands: boolean): Promise<Supervisor> {
   const tuning = readSettings(tuningSettings);
   const executions = allowCommands ? ['compute', 'command'] : ['compute'];
+  const catalog = await loadCatalog();
   const kinds = catalog.kinds.filter(({ execution }) => executions.includes(execution));
   const supervisor = new Supervisor({
     ...given,
@@ -23,6 +24,7 @@ export async function startSupervisor(given: Given, allowCommands: boolean): Pro
     folder: inHome('worker'),
     cacheBytes: tuning.SHIFTWORK_CACHE_SIZE,
     runnerPath: packaged('dist/runner.js'),
+    runnerArguments: await runnerArguments(),
     checkpointSeconds: tuning.SHIFTWORK_CHECKPOINT_SECONDS,
     graceSeconds: tuning.SHIFTWORK_GRACE_SECONDS,
   });

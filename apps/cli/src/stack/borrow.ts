@@ -11,7 +11,11 @@ export interface BorrowedStack extends StackRecord {
 }
 
 /** Joins the embedded stack, and starts it in the background if it is not running. */
-export function borrowStack(): Promise<BorrowedStack> {
+export async function borrowStack(): Promise<BorrowedStack> {
+  const running = await findStack();
+  if (running && !running.isTemporary) {
+    return { ...running, release: () => Promise.resolve() };
+  }
   return withStackLock(async () => {
     const record = (await findStack()) ?? (await startInBackground());
     await mkdir(inHome('users'), { recursive: true });
@@ -35,6 +39,9 @@ async function leave(keep: boolean): Promise<void> {
 }
 
 async function startInBackground(): Promise<StackRecord> {
+  if (process.stderr.isTTY) {
+    console.error('Starting the embedded stack. With "shiftwork up" running, commands need not.');
+  }
   const logPath = inHome('stack.log');
   await rm(inHome('users'), { recursive: true, force: true });
   const log = await open(logPath, 'w', 0o600);

@@ -1,8 +1,7 @@
 import type { Activity } from '@shiftwork/protocol';
 import { createLogUpdate } from 'log-update';
-import { formatDuration, printable } from './text';
+import { drawBar, formatDuration, printable } from './text';
 
-const BAR_WIDTH = 24;
 const MOST_LINES = 12;
 const PLAIN_STEPS = 5;
 
@@ -72,6 +71,5 @@ function describeState({ status, waitingFor, progress }: Activity): string {
 
 function drawState(activity: Activity): string {
   const { done = 0, total = 1 } = activity.progress ?? {};
-  const filled = Math.round(BAR_WIDTH * Math.min(done / total || 0, 1));
-  return `${'█'.repeat(filled).padEnd(BAR_WIDTH, '░')}  ${printable(describeState(activity))}`;
+  return `${drawBar(done / total)}  ${printable(describeState(activity))}`;
 }

@@ -1,18 +1,20 @@
 import type { Client } from '@shiftwork/client';
-import { type Job, type Table, tableSchema } from '@shiftwork/protocol';
+import { isFinal, type Job, type Table, tableSchema } from '@shiftwork/protocol';
 import { stringify } from 'yaml';
 import { describeReuse, describeTrials } from './children';
+import { describeStatus, formatSince } from './jobs';
 import { formatTable } from './table';
-import { formatDuration, paint, printable } from './text';
+import { paint, printable } from './text';
 
 /** A table of this name compares methods, and names each in its first column. */
 const COMPARISON = /(^|\/)comparison$/;
 
-export async function printResult(client: Client, job: Job): Promise<void> {
+export async function printResult(client: Client, job: Job, details: string[] = []): Promise<void> {
   const comparisons = await readComparisons(client, job);
   const sections = [
     headline(job),
     ...job.warnings.map((warning) => `${paint('yellow', 'Warning:')} ${printable(warning)}`),
+    ...details,
     await describeReuse(client, job),
     summaryTable(job, comparisons),
     ...[...comparisons.values()].map(formatTable),
@@ -31,11 +33,15 @@ export function printPreview({ spec, trials }: Job): void {
   }
 }
 
-function headline({ name, kind, id, status, error, createdAt, finishedAt }: Job): string {
-  const seconds = (Date.parse(finishedAt ?? createdAt) - Date.parse(createdAt)) / 1000;
+function headline(job: Job): string {
+  const { name, kind, id, status, error, waitingFor, createdAt, finishedAt } = job;
   const verdict = paint(status === 'succeeded' ? 'green' : 'red', status);
-  const line = `${printable(name ?? kind)} ${verdict} after ${formatDuration(seconds)} (job ${id})`;
-  return error ? `${line}\n${printable(error.message)}` : line;
+  const state = isFinal(status)
+    ? `${verdict} after ${formatSince(createdAt, finishedAt)}`
+    : `is ${paint('cyan', printable(describeStatus(job)))}`;
+  const line = `${printable(name ?? kind)} ${state} (job ${id})`;
+  const cause = error?.message ?? waitingFor;
+  return cause ? `${line}\n${printable(cause)}` : line;
 }
 
 /** By the prefix of their metrics in the summary. */

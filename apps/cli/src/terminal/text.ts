@@ -10,6 +10,13 @@ export function paint(style: Parameters<typeof styleText>[0], text: string): str
   return hasColours ? styleText(style, text) : text;
 }
 
+const BAR_WIDTH = 24;
+
+export function drawBar(share: number): string {
+  const filled = Math.round(BAR_WIDTH * Math.min(share || 0, 1));
+  return '█'.repeat(filled).padEnd(BAR_WIDTH, '░');
+}
+
 export function formatNumber(value: number): string {
   if (Number.isInteger(value)) {
     return String(value);
@@ -21,7 +28,11 @@ export function formatDuration(seconds: number): string {
   if (seconds < 100) {
     return `${seconds.toFixed(seconds < 10 ? 1 : 0)} s`;
   }
-  return seconds < 6000 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
+  if (seconds < 6000) {
+    return `${Math.round(seconds / 60)} min`;
+  }
+  const hours = seconds / 3600;
+  return hours < 48 ? `${hours.toFixed(1)} h` : `${Math.round(hours / 24)} d`;
 }
 
 export function formatBytes(bytes: number): string {

@@ -29,6 +29,11 @@ export const tableSchema = z.object({
 export type Table = z.output<typeof tableSchema>;
 export type Cell = Table['rows'][number][number];
 
+/** Keeps text that starts like a formula as text in a spreadsheet. A negative number stays one. */
+export function defuseFormula(cell: Cell): Cell {
+  return typeof cell === 'string' && /^[=+\-@\t\r]/.test(cell) ? `'${cell}` : cell;
+}
+
 /** What a `chart` output holds: a table, and how to draw it. */
 export const chartSchema = tableSchema.extend({
   title: z.string(),

@@ -1,6 +1,12 @@
 import { z } from 'zod';
+import type { KindSummary } from '../api/kinds';
 import type { Kind } from '../kind';
 import { specSchemaOf } from './resolve';
+
+export function summarizeKind(kind: Kind): KindSummary {
+  const { name, description, execution, outputs } = kind;
+  return { name, description, execution, outputs, schema: jsonSchemaOf(kind) };
+}
 
 /** The JSON Schema of a kind's specs as people write them, shorthands included. */
 export function jsonSchemaOf(kind: Kind): Record<string, unknown> {

@@ -8,16 +8,19 @@ export class RunnerPool {
   private spare?: RunnerProcess;
   private isClosed = false;
 
-  constructor(private readonly runnerPath: string) {}
+  constructor(
+    private readonly runnerPath: string,
+    private readonly runnerArguments: string[] = [],
+  ) {}
 
   prepare(): void {
     if (!this.isClosed) {
-      this.spare ??= new RunnerProcess(this.runnerPath);
+      this.spare ??= this.startRunner();
     }
   }
 
   take(): RunnerProcess {
-    const runner = this.spare?.isAlive ? this.spare : new RunnerProcess(this.runnerPath);
+    const runner = this.spare?.isAlive ? this.spare : this.startRunner();
     this.spare = undefined;
     setTimeout(() => this.prepare(), REFILL_MS).unref();
     return runner;
@@ -26,5 +29,9 @@ export class RunnerPool {
   async close(): Promise<void> {
     this.isClosed = true;
     await this.spare?.kill();
+  }
+
+  private startRunner(): RunnerProcess {
+    return new RunnerProcess(this.runnerPath, this.runnerArguments);
   }
 }

@@ -19,8 +19,8 @@ export class RunnerProcess {
   private readonly group: ProcessGroup;
   private readonly loaded: Promise<unknown>;
 
-  constructor(path: string) {
-    this.child = fork(path, {
+  constructor(path: string, parameters: string[]) {
+    this.child = fork(path, parameters, {
       env: scrubbedEnvironment(),
       execArgv: [],
       stdio: ['ignore', 'pipe', 'pipe', 'ipc'],

@@ -1,20 +1,17 @@
 import { existsSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
-import { type Client, uploadInputs } from '@shiftwork/client';
 import { isWandbSweep, readWandbSweep } from '@shiftwork/orchestration';
-import {
-  codeOf,
-  decodeText,
-  explaining,
-  InputError,
-  type Job,
-  readDocument,
-  setPath,
-} from '@shiftwork/protocol';
+import { codeOf, decodeText, explaining, InputError, readDocument } from '@shiftwork/protocol';
+import { type Assignment, readAssignment } from './assignments';
 
 export interface LocalSpec {
+  path: string;
+  /** As written, unless the document is a translation of it. */
+  text?: string;
   document: unknown;
+  /** What `--set` is yet to change. */
+  assignments: Assignment[];
   /** Where its relative paths start. */
   folder: string;
 }
@@ -34,12 +31,12 @@ export async function readSpec(path: string, assignments: string[] = []): Promis
   const folder = dirname(resolve(path));
   const spec = isWandbSweep(written)
     ? await explaining(path, () => fromWandb(decodeText(bytes), folder))
-    : { document: written, folder };
-  return { ...spec, document: assignments.reduce(assign, spec.document) };
+    : { document: written, folder, text: decodeText(bytes).replace(/\r\n?/g, '\n') };
+  return { ...spec, path, assignments: assignments.map(readAssignment) };
 }
 
 /** W&B finds the program from where its agent starts, which need not be beside the file. */
-function fromWandb(text: string, beside: string): LocalSpec {
+function fromWandb(text: string, beside: string) {
   const { spec, program = '', differences } = readWandbSweep(text);
   console.error(['This is a W&B sweep file.', ...differences].join('\n- '));
   const folder = [beside, process.cwd()].find((one) => existsSync(resolve(one, program)));
@@ -48,21 +45,4 @@ function fromWandb(text: string, beside: string): LocalSpec {
     throw new InputError(`The program "${program}" is neither beside the file nor here. ${cure}`);
   }
   return { document: spec, folder };
-}
-
-export async function previewSpec(client: Client, { document, folder }: LocalSpec): Promise<Job> {
-  return client.dryRun(await uploadInputs(client, document, folder));
-}
-
-export async function submitSpec(client: Client, { document, folder }: LocalSpec): Promise<Job> {
-  return client.submit(await uploadInputs(client, document, folder));
-}
-
-/** The value is YAML, so it may be a number, a list or a map. */
-function assign(spec: unknown, assignment: string): unknown {
-  const [, path, value] = /^([^=]+)=(.*)$/s.exec(assignment) ?? [];
-  if (path === undefined || value === undefined) {
-    throw new InputError(`--set needs PATH=VALUE, as in params.rounds=5, but is "${assignment}".`);
-  }
-  return setPath(spec, path, readDocument(value));
 }

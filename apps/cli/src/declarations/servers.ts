@@ -1,0 +1,79 @@
+import { availableParallelism, hostname } from 'node:os';
+import { Command, Option } from 'commander';
+import { command, lazily, listOption, pluginOption, wholeNumber } from './flags';
+
+const port = wholeNumber(0, 65_535);
+
+export function serverCommands(): Command[] {
+  return [
+    upCommand(),
+    command(
+      'down',
+      'Stop the embedded stack. Its unfinished jobs continue at the next start.',
+    ).action(lazily(() => import('../commands/down'), 'down')),
+    command(
+      'login <url>',
+      'Use a server from now on. Its token is read from standard input.',
+    ).action(lazily(() => import('../commands/login'), 'login')),
+    command('logout', 'Go back to the embedded stack.').action(
+      lazily(() => import('../commands/login'), 'logout'),
+    ),
+    command('workers', 'List the workers, and what runs on each.').action(
+      lazily(() => import('../commands/workers'), 'workers'),
+    ),
+    serverCommand(),
+    workerCommand(),
+  ];
+}
+
+function upCommand(): Command {
+  return withMachineOptions(new Command('up'), 0)
+    .description('Run the embedded stack in the foreground: database, server and one worker.')
+    .option('--port <number>', 'the port on 127.0.0.1 (default: 7447, or any free one)', port)
+    .option('--json', 'print {"url", "token"} once ready')
+    .addOption(new Option('--temporary', 'started by "run", which holds the lock').hideHelp())
+    .action(lazily(() => import('../commands/up'), 'up'));
+}
+
+function serverCommand(): Command {
+  return new Command('server')
+    .description('Run the control plane on your own PostgreSQL, Redis and S3.')
+    .addOption(
+      new Option('--host <address>', 'where to listen').env('SHIFTWORK_HOST').default('127.0.0.1'),
+    )
+    .addOption(
+      new Option('--port <number>', 'the port').env('SHIFTWORK_PORT').argParser(port).default(7447),
+    )
+    .addOption(pluginOption())
+    .action(lazily(() => import('../commands/server'), 'server'));
+}
+
+function workerCommand(): Command {
+  return withMachineOptions(new Command('worker'), 1)
+    .description('Offer this machine to a server, or to the embedded stack.')
+    .addOption(
+      new Option('--name <name>', 'how jobs name it')
+        .env('SHIFTWORK_WORKER_NAME')
+        .default(hostname()),
+    )
+    .addOption(new Option('--pool <name>', 'the pool that it is in').env('SHIFTWORK_POOL'))
+    .option('--allow-commands', "run users' own programs, with this process's rights")
+    .action(lazily(() => import('../commands/worker'), 'worker'));
+}
+
+function withMachineOptions(declared: Command, fewestSlots: number): Command {
+  const options = [
+    new Option('--slots <number>', 'how many threads jobs may book')
+      .env('SHIFTWORK_SLOTS')
+      .argParser(wholeNumber(fewestSlots, 4096))
+      .default(availableParallelism()),
+    new Option('--gpus <which>', 'auto, none, webgpu, cuda, or a list such as cuda:0,2')
+      .env('SHIFTWORK_GPUS')
+      .default('auto'),
+    listOption('--mount <name=path>', 'a shared folder for mount:NAME').env('SHIFTWORK_MOUNTS'),
+    listOption('--pass-env <names>', 'variables that commands may see').env('SHIFTWORK_PASS_ENV'),
+    pluginOption(),
+  ];
+  options.forEach((option) => declared.addOption(option));
+  return declared;
+}

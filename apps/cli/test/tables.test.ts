@@ -1,0 +1,51 @@
+import { expect, it } from 'vitest';
+import { FORMATS } from '../src/results/formats';
+import { pivot } from '../src/results/pivot';
+
+const run = (seed, shift, summary, lr = 0.1, createdAt = '2026-01-01') => ({
+  id: `${seed}${shift}${lr}`,
+  spec: { seed, vars: { shift: { name: shift } }, params: { lr, shift: { name: shift } } },
+  summary,
+  createdAt,
+});
+const layout = { metrics: ['accuracy'], rows: [], columns: ['vars.shift'], where: [], swept: [] };
+const runs = [0.5, 0.6, 0.85].flatMap((accuracy, seed) => [
+  run(seed, 'label', { 'bn_adapt/accuracy': accuracy, '=sum/accuracy': -accuracy }),
+  run(seed, 'feature', { 'bn_adapt/accuracy': 0.25 }),
+]);
+
+it('gives the mean and the sample deviation over seeds', () => {
+  const [first] = JSON.parse(FORMATS.json(pivot(runs, layout), {}));
+  // The squares about 0.65 add up to 0.065, over two degrees of freedom.
+  expect(first).toEqual({
+    method: 'bn_adapt',
+    'vars.shift': 'label',
+    mean: expect.closeTo(0.65, 12),
+    deviation: expect.closeTo(Math.sqrt(0.0325), 12),
+    seeds: 3,
+  });
+});
+
+it('keeps labels as text in LaTeX and in spreadsheets, and numbers as numbers', () => {
+  const table = pivot(runs, layout);
+  expect(FORMATS.latex(table, { percent: true, bold: 'max' }).split('\n').slice(4, 6)).toEqual([
+    'bn\\_adapt & $\\mathbf{65.0} \\pm 18.0$ & $\\mathbf{25.0} \\pm 0.0$ \\\\',
+    '=sum & $-65.0 \\pm 18.0$ &  \\\\',
+  ]);
+  expect(FORMATS.csv(table, {}).split('\n')[2]).toMatch(/^'=sum,-0\.6\d+,0\.180\d+,3,,,$/);
+});
+
+it('never averages over anything but seeds', () => {
+  const more = [...runs, run(0, 'label', { 'bn_adapt/accuracy': 0 }, 0.3)];
+  expect(pivot(more, layout).rowDimensions).toEqual(['params.lr', 'method']);
+  expect(() => pivot(more, { ...layout, rows: ['method'] })).toThrow(/differ in params.lr/);
+  const chosen = { ...layout, rows: ['method'], where: [['params.lr', '1e-1']] };
+  expect(pivot(more, chosen).rows).toEqual(pivot(runs, layout).rows);
+});
+
+it('counts the newest of runs that were repeated, and says so', () => {
+  const again = run(0, 'feature', { 'bn_adapt/accuracy': 1 }, 0.1, '2026-02-01');
+  const { rows, notes } = pivot([again, ...runs], layout);
+  expect(rows[0].cells[0]).toMatchObject({ mean: 0.5, seeds: 3 });
+  expect(notes).toEqual([expect.stringMatching(/repeated/)]);
+});
