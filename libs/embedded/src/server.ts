@@ -5,7 +5,6 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { unlessMissing } from '@shiftwork/protocol';
 import retry from 'p-retry';
-import pg from 'pg';
 import type { Account } from './account';
 import { isZombie } from './processes';
 
@@ -111,6 +110,8 @@ async function removeStaleLock(folder: string): Promise<void> {
 }
 
 export async function accepts(connectionString: string): Promise<boolean> {
+  // Loaded late, since every command imports this module, and few start a database.
+  const { default: pg } = await import('pg');
   const client = new pg.Client({ connectionString, connectionTimeoutMillis: 5000 });
   client.on('error', () => {});
   try {

@@ -20,11 +20,15 @@ const categories = z
     },
   );
 
+const numberType = z.enum(['integer', 'real']);
+
 const bounds = z.strictObject({
   min: numeric().describe('The lowest value.'),
   max: numeric().describe('The highest value.'),
-  type: z
-    .enum(['integer', 'real'])
+  // People may leave it out, since it is inferred before this schema sees it.
+  type: numberType
+    .optional()
+    .pipe(numberType)
     .describe(
       '"integer" by default where both bounds are written as integers, as 0 is and 0.0 is not.',
     ),
