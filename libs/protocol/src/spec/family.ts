@@ -5,7 +5,7 @@ type SchemaOf<Name extends string, Options extends z.ZodRawShape> = ReturnType<
   typeof algorithm<Name, Options>
 >;
 
-interface MethodDefinition<Name, Options extends z.ZodRawShape, Context, Made> {
+export interface MethodDefinition<Name, Options extends z.ZodRawShape, Context, Made> {
   name: Name;
   description: string;
   options: Options;
