@@ -11,6 +11,7 @@ it.each([
   ['corruptions', ['train', 'evaluate']],
   ['federated-train', ['federated.train']],
   ['personalize', ['federated.train', 'federated.atp', 'federated.personalize']],
+  ['codebook', ['train', 'diffusion.train', ...Array(4).fill('diffusion.codebook')]],
   [
     'purify',
     ['train', 'diffusion.train', 'diffusion.oap', 'adversarial.evaluate', 'adversarial.evaluate'],

@@ -1,4 +1,5 @@
 import { type Dataset, rowsOf } from '@shiftwork/data';
+import { floatsOf } from '@shiftwork/engine';
 import { defineTask } from '@shiftwork/kit';
 import { fitData, predictAll, predictorOf, readInputs, scoresOf, tally } from '@shiftwork/learning';
 import { at, explaining, type Summary } from '@shiftwork/protocol';
@@ -51,7 +52,7 @@ async function loadJudge(job: Job, data: Dataset, batchSize: number) {
   return async (pictures: Picture[]): Promise<Verdict> => {
     const read = (rows: readonly number[]) => {
       const pixels = rows.map((row) => at(pictures, row).pixels);
-      return Promise.resolve(stackRows(pixels, data.shape).data as Float32Array);
+      return Promise.resolve(floatsOf(stackRows(pixels, data.shape)));
     };
     const after = await predictOn({ ...data, read });
     const details = predictionRows(after, data, classifier);
