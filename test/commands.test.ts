@@ -1,5 +1,6 @@
-import { chmodSync, copyFileSync, existsSync } from 'node:fs';
+import { chmodSync, copyFileSync, existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { curveOf } from './support/federated';
 import { temporaryFolder } from './support/folders';
@@ -179,4 +180,17 @@ describe('a checkpoint', () => {
       [5, 2],
     ]);
   });
+});
+
+it('keeps its jobs when the whole stack is suspended for longer than a lease', async () => {
+  const flag = join(temporaryFolder(), 'woken');
+  const source = `console.log('ready'); setInterval(() => fs.existsSync('${flag}') && process.exit(), 50);`;
+  const { id } = await stack.submit(script(source, { retries: 0 }));
+  await untilLogged(stack, id, 'ready');
+  stack.server.child.kill('SIGSTOP');
+  await sleep(4500);
+  stack.server.child.kill('SIGCONT');
+  await sleep(1000);
+  writeFileSync(flag, '');
+  expect(await stack.client.wait(id)).toMatchObject({ status: 'succeeded', error: null });
 });

@@ -4,6 +4,8 @@ import type { Topic } from '../database/notify';
 import { Notifier } from './notifier';
 import { ApiSettings } from './settings';
 
+export const PASS_INTERVAL_MS = 1000;
+
 /** Runs the api's background work. Each pass is safe to repeat, and to run in several processes. */
 @Injectable()
 export class Loops implements BeforeApplicationShutdown {
@@ -24,7 +26,7 @@ export class Loops implements BeforeApplicationShutdown {
   }
 
   private async repeat(topic: Topic, pass: () => Promise<void>): Promise<void> {
-    for await (const _change of this.notifier.changes(topic)) {
+    for await (const _change of this.notifier.changes(topic, { pollMs: PASS_INTERVAL_MS })) {
       try {
         await pass();
       } catch (error) {

@@ -6,7 +6,7 @@ import { endLease } from '../lifecycle/attempts';
 import { abort } from '../lifecycle/commands';
 import { lockJob } from '../lifecycle/jobs';
 import { promptWorker } from '../lifecycle/leases';
-import { Loops } from '../platform/loops';
+import { Loops, PASS_INTERVAL_MS } from '../platform/loops';
 import { ApiSettings } from '../platform/settings';
 import { olderThan } from '../workers/presence';
 
@@ -23,6 +23,8 @@ const OVERDUE_JOBS = `
 @Injectable()
 export class Sweeper implements OnApplicationBootstrap {
   private listeningSince = performance.now();
+  /** By the wall clock, since the other one stands still while a machine sleeps. */
+  private lastPassAt = Date.now();
 
   constructor(
     private readonly database: DataSource,
@@ -58,6 +60,7 @@ export class Sweeper implements OnApplicationBootstrap {
 
   private async expireLeases(): Promise<void> {
     const { leaseSeconds } = this.settings;
+    this.noticeAbsence();
     // While the api or its database was away, no worker could renew anything.
     if (performance.now() - this.listeningSince < 1000 * leaseSeconds) {
       return;
@@ -73,6 +76,15 @@ export class Sweeper implements OnApplicationBootstrap {
         });
       },
     );
+  }
+
+  /** A process that was suspended meets no error. It only finds that its pass is late. */
+  private noticeAbsence(): void {
+    const lateSeconds = (Date.now() - this.lastPassAt - PASS_INTERVAL_MS) / 1000;
+    this.lastPassAt = Date.now();
+    if (lateSeconds > this.settings.leaseSeconds / 2) {
+      this.listeningSince = performance.now();
+    }
   }
 
   private async stopOverdueJobs(): Promise<void> {
