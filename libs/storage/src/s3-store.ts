@@ -64,21 +64,21 @@ export class S3Store implements Store {
     return reply?.ContentLength;
   }
 
-  async list(folder: string): Promise<string[]> {
-    const query = { Bucket: this.bucket, Prefix: `${this.prefix}${folder}/` };
-    const keys: string[] = [];
-    for await (const { Contents = [] } of paginateListObjectsV2({ client: this.client }, query)) {
-      keys.push(...Contents.map(({ Key = '' }) => Key.slice(this.prefix.length)));
-    }
-    return keys;
+  list(folder: string): Promise<string[]> {
+    return reaching(this.listAllPages(folder));
   }
 
   async delete(keys: string[]): Promise<void> {
     for (const batch of chunk(keys, MOST_KEYS_PER_DELETE)) {
       const Objects = batch.map((key) => ({ Key: this.locate(key).Key }));
-      await this.client.send(
-        new DeleteObjectsCommand({ Bucket: this.bucket, Delete: { Objects } }),
-      );
+      const command = new DeleteObjectsCommand({ Bucket: this.bucket, Delete: { Objects } });
+      // S3 answers 200 even if it has deleted nothing.
+      const { Errors = [] } = await reaching(this.client.send(command));
+      const refusal = Errors.find(({ Code }) => Code !== 'NoSuchKey');
+      if (refusal) {
+        const fault = `The store would not delete ${refusal.Key} (${refusal.Code}).`;
+        throw new InputError(`${fault} Check that its credentials allow s3:DeleteObject.`);
+      }
     }
   }
 
@@ -95,6 +95,15 @@ export class S3Store implements Store {
 
   close(): void {
     this.client.destroy();
+  }
+
+  private async listAllPages(folder: string): Promise<string[]> {
+    const query = { Bucket: this.bucket, Prefix: `${this.prefix}${folder}/` };
+    const keys: string[] = [];
+    for await (const { Contents = [] } of paginateListObjectsV2({ client: this.client }, query)) {
+      keys.push(...Contents.map(({ Key = '' }) => Key.slice(this.prefix.length)));
+    }
+    return keys;
   }
 
   private locate(key: string) {

@@ -1,5 +1,7 @@
 import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
 import { existsSync } from 'node:fs';
+import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
@@ -81,5 +83,36 @@ describe.skipIf(!SEAWEED)('S3', () => {
   it('says at once that the credentials are wrong', async () => {
     const settings = { ...server.settings, AWS_SECRET_ACCESS_KEY: 'wrong' };
     await expect(openStore('s3://shiftwork', settings)).rejects.toThrow(/HTTP 403.*credentials/);
+  });
+});
+
+describe('an S3 server that refuses', () => {
+  const REFUSAL =
+    '<DeleteResult><Error><Key>kept</Key><Code>AccessDenied</Code></Error></DeleteResult>';
+  const server = createServer(({ method }, response) => {
+    response.statusCode = method === 'GET' ? 403 : 200;
+    response.end(method === 'POST' ? REFUSAL : '');
+  });
+  let store;
+
+  beforeAll(async () => {
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    store = await openStore('s3://shiftwork', {
+      AWS_ENDPOINT_URL: `http://127.0.0.1:${server.address().port}`,
+      AWS_ACCESS_KEY_ID: 'test',
+      AWS_SECRET_ACCESS_KEY: 'test',
+    });
+  });
+  afterAll(() => {
+    store.close();
+    server.close();
+  });
+
+  it('is not believed to have deleted a key', async () => {
+    await expect(store.delete(['kept'])).rejects.toThrow(/kept \(AccessDenied\).*s3:DeleteObject/);
+  });
+
+  it('is named as the cause when a listing fails', async () => {
+    await expect(store.list('any')).rejects.toThrow('The store is failing (HTTP 403).');
   });
 });
