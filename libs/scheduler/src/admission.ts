@@ -1,13 +1,15 @@
 import type { FairShare } from './fair-share';
 import type { Ledger } from './ledger';
 import type { Quotas } from './quotas';
-import { NO_WORKER, notServed, overQuota, tooLarge } from './reasons';
+import { NO_OPEN_WORKER, NO_WORKER, notServed, overQuota, tooLarge } from './reasons';
 import { type Shape, Shapes, type Tactic } from './shapes';
 import { type Plan, QUOTA, type WaitingJob } from './state';
 import { tacticsFor } from './tactics';
 
 export interface Books {
+  /** Of the workers that take new work. */
   ledgers: Ledger[];
+  hasWorkers: boolean;
   shares: FairShare;
   quotas: Quotas;
   plan: Plan;
@@ -58,7 +60,8 @@ export class Admission {
     const isUnfit = job.resources.memory > shape.mostMemory;
     if (isUnfit) {
       const reason = shape.isServed ? tooLarge(job.resources) : notServed(job);
-      this.wait(job, this.books.ledgers.length === 0 ? NO_WORKER : reason);
+      const nobody = this.books.hasWorkers ? NO_OPEN_WORKER : NO_WORKER;
+      this.wait(job, this.books.ledgers.length === 0 ? nobody : reason);
     }
     return isUnfit;
   }

@@ -5,12 +5,14 @@ import type { Demand } from './state';
 const UNITS = { gpus: 'GPU', threads: 'thread' };
 
 export const NO_WORKER = 'No worker is online.';
+export const NO_OPEN_WORKER = 'Every worker is offline, stopping or drained.';
 export const BEING_FREED = 'Room is being freed for it.';
 
 export function notServed({ kind, resources, mounts = [] }: Demand): string {
   const pool = resources.pool === undefined ? '' : ` in the pool "${resources.pool}"`;
   const mounted = mounts.map((name) => ` with the mount "${name}"`).join(' and');
-  return `No online worker${pool}${mounted} runs jobs of the kind "${kind}".`;
+  const cure = kind === 'command' ? ' A worker needs --allow-commands for that.' : '';
+  return `No online worker${pool}${mounted} runs jobs of the kind "${kind}".${cure}`;
 }
 
 export function tooLarge(needs: Resources): string {

@@ -36,5 +36,6 @@ function openBooks({ workers, projects, usage }: ClusterState): Books {
       quotas.charge(lease.project, amountsOf(lease.booking));
     }
   }
-  return { ledgers, shares, quotas, plan: { placements: [], evictions: [], waits: new Map() } };
+  const plan: Plan = { placements: [], evictions: [], waits: new Map() };
+  return { ledgers, hasWorkers: workers.length > 0, shares, quotas, plan };
 }

@@ -43,7 +43,10 @@ describe('booking', () => {
       'No online worker could ever fit 1 thread with 2 GiB of memory. Ask for less, or add a worker.',
     ],
     [{ pool: 'a100' }, 'No online worker in the pool "a100" runs jobs of the kind "train".'],
-    [{ kind: 'command' }, 'No online worker runs jobs of the kind "command".'],
+    [
+      { kind: 'command' },
+      'No online worker runs jobs of the kind "command". A worker needs --allow-commands for that.',
+    ],
     [
       { project: 'small', threads: 2 },
       'It asks for more than the quota of the project "small", 1 thread. Ask for less.',
@@ -60,7 +63,7 @@ describe('booking', () => {
 
   it('gives a draining worker nothing', () => {
     const cluster = new Simulation([{ ...worker('w', 2), isOpen: false }]).submit(job('a')).tick();
-    expect(cluster.reasonOf('a')).toBe('No worker is online.');
+    expect(cluster.reasonOf('a')).toBe('Every worker is offline, stopping or drained.');
   });
 });
 
