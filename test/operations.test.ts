@@ -1,5 +1,6 @@
 import { chmodSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import pg from 'pg';
 import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest';
 import { temporaryFolder } from './support/folders';
 import { runCli } from './support/processes';
@@ -80,7 +81,7 @@ describe('sharing one slot', () => {
     await untilStarted(running.id);
     await shiftwork('drain', 'leaving');
     const next = await stack.submit(script(''));
-    expect(await reasonOf(next.id)).toBe('No worker is online.');
+    expect(await reasonOf(next.id)).toBe('Every worker is offline, stopping or drained.');
 
     await leaving.stop('SIGTERM');
     expect(await leaving.ended).toBe(0);
@@ -168,6 +169,8 @@ describe('stored files', () => {
     });
     const [{ id: reporter }] = (await stack.client.jobs({ parent: pipeline.id, name: 'reporting' }))
       .items;
+    const garbled = await stack.run(script(`fs.writeSync(2, 'a\\0 \\\\u0000'); process.exit(1)`));
+    expect(garbled.error.message).toContain('a\uFFFD \\u0000');
     const running = await stack.submit(
       script(
         `console.log(env.SHIFTWORK_ATTEMPT); env.SHIFTWORK_ATTEMPT === '1' && setInterval(() => {}, 1000)`,
@@ -209,6 +212,21 @@ describe('stored files', () => {
     expect(
       (await runCli(['restore', backup], { SHIFTWORK_HOME: temporaryFolder() })).stderr,
     ).toMatch(/missing or corrupt/);
+  });
+});
+
+describe('trouble in the server', () => {
+  it('fails an attempt whose results it cannot store, without blaming the worker', async () => {
+    await stack.addWorker('blameless');
+    const database = new pg.Client(JSON.parse(readFileSync(inHome('stack.json'), 'utf8')).queueUrl);
+    await database.connect();
+    await database.query(`ALTER TABLE logs ADD CHECK (text <> 'unwelcome')`);
+    await database.end();
+    const { error } = await stack.run(script(`console.log('unwelcome')`, { retries: 0 }));
+    expect(error).toEqual({
+      code: 'transient',
+      message: expect.stringMatching(/did not take the attempt's results.*See its log/),
+    });
   });
 });
 

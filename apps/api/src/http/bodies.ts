@@ -39,9 +39,18 @@ async function readUpTo(payload: Readable, limit: number): Promise<Buffer> {
   return Buffer.concat(pieces);
 }
 
+/**
+ * PostgreSQL can keep neither a NUL nor half a character, and a program may print both.
+ * JSON.stringify escapes only lone surrogates. An escaped backslash is matched to step over it.
+ */
+function storable(json: string): string {
+  const escapes = /\\(?:\\|u0000|ud[89a-f]\w\w)/g;
+  return json.replace(escapes, (escape) => (escape === '\\\\' ? escape : '\uFFFD'));
+}
+
 function readJson(bytes: Buffer): unknown {
   try {
-    return JSON.parse(bytes.toString());
+    return JSON.parse(storable(bytes.toString()));
   } catch (error) {
     throw new BadRequestException(`The body is not valid JSON: ${messageOf(error)}`);
   }

@@ -34,11 +34,13 @@ export async function backUp(installation: Installation, location: string): Prom
   try {
     const index = await database.transaction('REPEATABLE READ', async (snapshot) => {
       await takeTurn(snapshot, MAINTENANCE);
+      // First, since running jobs will soon replace the checkpoints that the snapshot names.
+      await copier.copyFiles(source, 'scratch');
       const tables: Index['tables'] = [];
       for (const name of await lastingTables(snapshot)) {
         tables.push({ name, sha256: await copier.write(dumpTable(snapshot, name), tableKey) });
       }
-      await copier.copyFiles(source);
+      await copier.copyFiles(source, 'artifacts');
       return { version: 1, migrations: migrations.length, tables };
     });
     // The index comes last, so a backup that breaks off leaves the one before it whole.
@@ -64,7 +66,7 @@ export async function restore(installation: Installation, location: string): Pro
   try {
     await database.transaction(async (transaction) => {
       await requireEmpty(transaction, index);
-      await (await Copier.open(installation, target)).copyFiles(source);
+      await (await Copier.open(installation, target)).copyFiles(source, 'artifacts', 'scratch');
       await transaction.query(`TRUNCATE ${index.tables.map(({ name }) => name).join()} CASCADE`);
       for (const { name, sha256 } of index.tables) {
         await loadTable(transaction, name, await readWhole(source, tableKey(sha256)));

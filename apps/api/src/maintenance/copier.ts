@@ -40,9 +40,9 @@ export class Copier {
     }
   }
 
-  /** Copies the artifacts and checkpoints that the target lacks. */
-  async copyFiles(source: Store): Promise<void> {
-    for (const area of ['artifacts', 'scratch']) {
+  /** Copies the files of these areas that the target lacks. */
+  async copyFiles(source: Store, ...areas: ('artifacts' | 'scratch')[]): Promise<void> {
+    for (const area of areas) {
       const present = new Set(await this.target.list(area));
       const missing = (await source.list(area)).filter((key) => !present.has(key));
       for (const batch of chunk(missing, PARALLEL_COPIES)) {

@@ -28,6 +28,8 @@ export class LeaseFiles {
     private readonly api: LeaseApi,
     readonly cache: Cache,
     private readonly folder: string,
+    /** Breaks off downloads. Uploads go on, since a last checkpoint is worth keeping. */
+    private readonly stopping: AbortSignal,
   ) {}
 
   /** The path of an input in the cache, where it must not be changed. */
@@ -44,7 +46,7 @@ export class LeaseFiles {
 
   async fetchScratch(blob: StoredBlob): Promise<string | undefined> {
     const path = join(this.folder, randomUUID());
-    if (await download(this.api, 'scratch', blob, path)) {
+    if (await download(this.api, 'scratch', blob, path, this.stopping)) {
       return path;
     }
     // If it is corrupt, it must not stand in the way of its own replacement.
@@ -86,7 +88,7 @@ export class LeaseFiles {
     return this.cache.provide(`files/${sha256}`, {
       isIntact: (path) => this.cache.matches(path, sha256),
       create: async (path) => {
-        if (!(await download(this.api, 'artifacts', { sha256, size }, path))) {
+        if (!(await download(this.api, 'artifacts', { sha256, size }, path, this.stopping))) {
           await this.api.reportCorruption({ sha256, within });
           const fault = `The stored copy of "${filename}" (sha256:${sha256}) is corrupt or lost.`;
           throw new InputError(`${fault} Upload it again, and retry the job.`);

@@ -16,17 +16,22 @@ export function download(
   area: Area,
   blob: StoredBlob,
   path: string,
+  stopping: AbortSignal,
 ): Promise<boolean> {
   const { sha256, size } = blob;
-  return retry(async () => {
-    const { isStored, url } = await api.planTransfer({ area, sha256, size, direction: 'download' });
+  // A signal of its own, since fetch leaves a listener on whichever it is given.
+  const signal = AbortSignal.any([stopping]);
+  const fetchOnce = async () => {
+    const request = { area, sha256, size, direction: 'download' } as const;
+    const { isStored, url } = await api.planTransfer(request, signal);
     if (!isStored) {
       return false;
     }
-    const response = await (url ? reachStore(url, {}) : api.download(area, sha256));
+    const response = await (url ? reachStore(url, { signal }) : api.download(area, sha256, signal));
     const received = await saveAndHash(bodyOf(response), path);
     return received.sha256 === sha256;
-  }, RETRYING);
+  };
+  return retry(fetchOnce, { ...RETRYING, signal });
 }
 
 export async function upload(api: LeaseApi, area: Area, path: string): Promise<StoredBlob> {

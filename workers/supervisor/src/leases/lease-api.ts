@@ -35,16 +35,20 @@ export class LeaseApi {
     return this.call('POST', 'outcome', { json });
   }
 
-  planTransfer(json: TransferRequest): Promise<Transfer> {
-    return this.call('POST', 'transfers', { json });
+  planTransfer(json: TransferRequest, signal?: AbortSignal): Promise<Transfer> {
+    return this.call('POST', 'transfers', { json, signal });
   }
 
   upload(area: Area, sha256: string, bytes: RequestOptions['bytes']): Promise<void> {
     return this.call('PUT', `files/${area}/${sha256}`, { bytes });
   }
 
-  download(area: Area, sha256: string): Promise<Response> {
-    return this.connection.send('GET', this.pathTo(`files/${area}/${sha256}`), this.sign({}));
+  download(area: Area, sha256: string, signal: AbortSignal): Promise<Response> {
+    return this.connection.send(
+      'GET',
+      this.pathTo(`files/${area}/${sha256}`),
+      this.sign({ signal }),
+    );
   }
 
   discard(sha256: string): Promise<void> {
@@ -106,6 +110,6 @@ export class LeaseApi {
   private sign(options: RequestOptions): RequestOptions {
     const headers = { [LEASE_TOKEN_HEADER]: this.assignment.token };
     // A signal of its own, since fetch leaves a listener on whichever it is given.
-    return { headers, signal: AbortSignal.any([this.closing]), ...options };
+    return { headers, ...options, signal: options.signal ?? AbortSignal.any([this.closing]) };
   }
 }

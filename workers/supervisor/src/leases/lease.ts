@@ -74,9 +74,7 @@ export class Lease {
     const about = { job: assignment.job, attempt: assignment.attempt, role: assignment.role };
     settings.logger.info(about, `Started on a ${assignment.spec.kind} job`);
     try {
-      const outcome = await this.execute(work);
-      await work.reporter.flush();
-      await work.api.sendOutcome(outcome);
+      const outcome = await deliver(work, await this.execute(work));
       settings.logger.info(about, `Ended as ${outcome.status}`);
     } finally {
       await rm(work.folder, { recursive: true, force: true });
@@ -89,15 +87,16 @@ export class Lease {
       this.stop({ checkpoint: false, isForfeit: true }),
     );
     const folder = scratchFolderFor(settings.folder, this.id);
+    const stopping = AbortSignal.any([this.stopping.signal, closing]);
     return {
       assignment,
       settings,
       api,
       folder,
       reporter: new Reporter(api),
-      files: new LeaseFiles(api, cache, folder),
+      files: new LeaseFiles(api, cache, folder, stopping),
       yielding: this.yielding.signal,
-      stopping: AbortSignal.any([this.stopping.signal, closing]),
+      stopping,
       onWake: (listener) => (this.onWake = listener),
     };
   }
@@ -121,5 +120,20 @@ export class Lease {
       const wasAsked = work.stopping.aborted || work.yielding.aborted;
       return wasAsked ? { status: 'stopped' } : { status: 'failed', error: toJobError(error) };
     }
+  }
+}
+
+/** If the server refuses the results, it is told so. Silence would pass for a lost worker. */
+async function deliver({ api, reporter }: Work, outcome: Outcome): Promise<Outcome> {
+  try {
+    await reporter.flush();
+    await api.sendOutcome(outcome);
+    return outcome;
+  } catch (refusal) {
+    const { code, message } = toJobError(refusal);
+    const error = { code, message: `The server did not take the attempt's results. ${message}` };
+    const failure: Outcome = { status: 'failed', error };
+    await api.sendOutcome(failure);
+    return failure;
   }
 }

@@ -44,7 +44,7 @@ export class Reporter {
       } else {
         this.keys.add(key);
         this.pointCount += 1;
-        const point = { key: storable(key), step, value: toMetricValue(value), time };
+        const point = { key, step, value: toMetricValue(value), time };
         this.points.push({ sequence: this.pointCount, ...point });
       }
     }
@@ -57,7 +57,7 @@ export class Reporter {
       return;
     }
     this.lineCount += 1;
-    const line = { stream, text: storable(text.slice(0, LIMITS.logLineLength)) };
+    const line = { stream, text: text.slice(0, LIMITS.logLineLength) };
     this.lines.push({ sequence: this.lineCount, ...line, time: new Date().toISOString() });
     this.flushSoon();
   }
@@ -65,7 +65,7 @@ export class Reporter {
   warn(message: string): void {
     if (!this.warned.has(message) && this.warned.size < LIMITS.warnings) {
       this.warned.add(message);
-      this.warnings.push(storable(message.slice(0, LONGEST_WARNING)));
+      this.warnings.push(message.slice(0, LONGEST_WARNING));
       this.flushSoon();
     }
   }
@@ -112,9 +112,4 @@ export class Reporter {
       });
     }
   }
-}
-
-/** PostgreSQL stores neither a NUL nor half a character. */
-function storable(text: string): string {
-  return text.replace(/\0|\p{Surrogate}/gu, '\uFFFD');
 }

@@ -1,0 +1,24 @@
+import { once } from 'node:events';
+import { existsSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { join } from 'node:path';
+import { expect, it, onTestFinished } from 'vitest';
+import { temporaryFolder } from '../../../test/support/folders';
+import { until } from '../../../test/support/waiting';
+import { download } from '../src/files/transfers';
+
+it('breaks off a download when its work is stopped', async () => {
+  const store = createServer((_, response) => response.write('the start of a long file'));
+  await once(store.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void store.close());
+  const url = `http://127.0.0.1:${store.address().port}`;
+  const api = { planTransfer: async () => ({ isStored: true, url }) };
+  const blob = { sha256: '0'.repeat(64), size: 2 ** 30 };
+  const path = join(temporaryFolder(), 'file');
+  const stopping = new AbortController();
+
+  const downloading = download(api, 'artifacts', blob, path, stopping.signal);
+  await until(() => existsSync(path));
+  stopping.abort(new Error('Cancelled'));
+  await expect(downloading).rejects.toThrow('Cancelled');
+});
