@@ -102,6 +102,7 @@ it.each([
   ['Add inputs.textEncoder', { model: clip.model, text: clip.text }, {}],
   ['is not JSON', withText('cat: [whiskers]'), {}],
   ['"cat" is not a class with sentences', withText('{"cat": 1, "dog": []}'), {}],
+  ['List them under params.classes', withText('{"cat": [], "747": []}'), {}],
   ['fewer than two classes', withText('null'), {}],
   ['describes none of the classes', clip, { keep: 1, classes: ['n01', 'n02'] }],
   ['needs {} for the class name', clip, { template: 'a photo' }],

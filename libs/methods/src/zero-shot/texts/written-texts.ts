@@ -39,7 +39,7 @@ export async function readGlossary(file: LocalContent): Promise<Glossary> {
 
 function namesOf({ names, named }: Classes): string[] {
   if (!named) {
-    const cure = `List them under the data's "classes", or give descriptions as inputs.text`;
+    const cure = `List them in order under the data's "classes"`;
     throw new InputError(`The classes have numbers but no names to embed. ${cure}.`);
   }
   return names.map(spoken);
@@ -59,10 +59,17 @@ function sentencesOf(glossary: Glossary | undefined, { names }: Classes): string
   return positions.map((position) => (position === undefined ? [] : at(lists, position)));
 }
 
+/** Parsing moves keys that are whole numbers to the front, so among words their order is lost. */
+function listedClasses(glossary: Glossary): Classes | undefined {
+  const names = [...glossary.keys()];
+  const numbers = names.filter((name) => /^(0|[1-9]\d*)$/.test(name));
+  return [0, names.length].includes(numbers.length) ? { names, named: true } : undefined;
+}
+
 /** Texts that an encoder embeds when they are asked for. */
 export function writtenTexts(encoder: TextEncoder, glossary?: Glossary): ClassTexts {
   return {
-    listed: glossary && { names: [...glossary.keys()], named: true },
+    listed: glossary && listedClasses(glossary),
     names: (classes) => encoder.embed(namesOf(classes)),
     async prompts(classes, templates) {
       const filled = namesOf(classes).flatMap((name) =>
