@@ -1,5 +1,11 @@
 import { at, groupBy, InputError, range } from '@shiftwork/protocol';
 
+export interface ImageSize {
+  channels: number;
+  height: number;
+  width: number;
+}
+
 /** One of a few values for each row, such as its class. */
 export interface Column {
   names: readonly string[];
@@ -15,7 +21,7 @@ export type Columns = Partial<Record<ColumnName, Column>>;
 
 /** Where a row came from, whatever selection led to it. */
 export interface Origin {
-  /** The file's SHA-256. */
+  /** The file's SHA-256, and its part where that has rows of its own. */
   file: string;
   row: number;
 }
@@ -28,9 +34,13 @@ export interface Dataset {
   /** Of one row. */
   readonly shape: readonly number[];
   readonly columns: Columns;
+  /** The names of a table's columns, in the order of a row's values. */
+  readonly features?: readonly string[];
   originOf(row: number): Origin;
   /** The rows' values, one after another, in an array that the caller may change. */
   read(rows: readonly number[]): Promise<Float32Array>;
+  /** Where the images' size is left to the model: reads them at any, straight from the originals. */
+  readonly readAt?: (rows: readonly number[], size: ImageSize) => Promise<Float32Array>;
 }
 
 export function rowsOf(dataset: Dataset): number[] {
@@ -38,9 +48,9 @@ export function rowsOf(dataset: Dataset): number[] {
 }
 
 const CURES: Record<ColumnName, string> = {
-  class: 'Add a "labels" array to the file, or name a second file with "labels".',
-  client: 'Add a "clients" array to the file, or choose a partition that makes clients up.',
-  domain: 'Add a "domains" array to the file, or list one file for each domain under "from".',
+  class: 'Name its labels with "columns: {label: NAME}", or a second file with "labels".',
+  client: 'Name them under "columns" or "levels", or choose a partition that makes clients up.',
+  domain: 'Name them under "columns" or "levels", or list one file for each domain under "from".',
 };
 
 export function requireColumn(dataset: Dataset, name: ColumnName): Column {

@@ -4,8 +4,8 @@ import { withClasses } from './classes';
 import { constantColumn } from './columns';
 import { corrupt } from './corruptions/corrupt';
 import { COLUMN_NAMES, type Dataset } from './dataset';
-import { readDataset } from './formats/read-dataset';
 import type { DataInput } from './input';
+import { stemOf } from './names';
 import { selectRows } from './select';
 import { concatenate, withColumns } from './views';
 
@@ -24,7 +24,7 @@ export async function loadDataset(
   const { classes, corruption } = input;
   const label = (part: Dataset) =>
     classes ? withClasses(part, { names: classes, named: true }) : part;
-  const parts = await readParts(context.files, input, name);
+  const parts = await readParts(context, input, name);
   const selected = selectRows(concatenate(parts.map(label)), input, context.random('rows'));
   for (const column of COLUMN_NAMES) {
     if (!selected.columns[column] && parts.some((part) => part.columns[column])) {
@@ -37,16 +37,21 @@ export async function loadDataset(
   return corruption ? corrupt(selected, corruption, context.random('corruption')) : selected;
 }
 
-async function readParts(files: InputFiles, input: DataInput, name: string): Promise<Dataset[]> {
+async function readParts(context: DataContext, input: DataInput, name: string): Promise<Dataset[]> {
+  const { files } = context;
   if (input.labels && input.labels.length !== input.from.length) {
     throw new InputError(`${name}.labels needs one file for each of the files under "from".`);
   }
+  // The api imports this library for its schemas, and must not pay for the readers.
+  const { readDataset } = await import('./read');
+  const warn = (message: string) => context.warn(message);
+  const common = { name, options: input, cacheFolder: files.cacheFolder, warn };
   const parts: Dataset[] = [];
   for (const [index, source] of input.from.entries()) {
     const labelSource = input.labels?.[index];
     const file = await files.open(source);
     const labels = labelSource === undefined ? undefined : await files.open(labelSource);
-    const part = await readDataset({ name, file, labels, cacheFolder: files.cacheFolder });
+    const part = await readDataset({ ...common, file, labels });
     parts.push(input.from.length > 1 ? asDomain(part, file.filename) : part);
   }
   return parts;
@@ -54,6 +59,6 @@ async function readParts(files: InputFiles, input: DataInput, name: string): Pro
 
 /** Each of several files is a domain named after it, unless it names its rows' domains itself. */
 function asDomain(part: Dataset, filename: string): Dataset {
-  const stem = filename.replace(/(\.\w+)?(\.gz)?$/i, '');
+  const stem = stemOf(filename);
   return withColumns(part, { domain: part.columns.domain ?? constantColumn(stem, part.length) });
 }

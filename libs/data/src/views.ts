@@ -1,6 +1,6 @@
 import { at, groupBy, InputError, productOf, range } from '@shiftwork/protocol';
 import { joinColumns } from './columns';
-import { type Column, COLUMN_NAMES, type Columns, type Dataset } from './dataset';
+import { type Column, COLUMN_NAMES, type Columns, type Dataset, type ImageSize } from './dataset';
 
 /** Some rows of a data set, in the given order. A row may be repeated. */
 export function subset(dataset: Dataset, rows: readonly number[]): Dataset {
@@ -8,12 +8,15 @@ export function subset(dataset: Dataset, rows: readonly number[]): Dataset {
     const column = dataset.columns[name];
     return column && { ...column, codes: Int32Array.from(rows, (row) => at(column.codes, row)) };
   });
+  const { readAt } = dataset;
+  const inParent = (wanted: readonly number[]) => wanted.map((row) => at(rows, row));
   return {
     ...dataset,
     length: rows.length,
     columns,
     originOf: (row) => dataset.originOf(at(rows, row)),
-    read: (wanted) => dataset.read(wanted.map((row) => at(rows, row))),
+    read: (wanted) => dataset.read(inParent(wanted)),
+    readAt: readAt && ((wanted, size) => readAt(inParent(wanted), size)),
   };
 }
 
@@ -41,7 +44,14 @@ export function transformRows(
     }
     return result;
   };
-  return { ...dataset, shape, read };
+  return { ...dataset, shape, read, readAt: undefined };
+}
+
+/** Images that leave their size open, at this one. Others stay as they are. */
+export function atImageSize(dataset: Dataset, size: ImageSize): Dataset {
+  const { readAt } = dataset;
+  const shape = [size.channels, size.height, size.width];
+  return readAt ? { ...dataset, shape, read: (rows) => readAt(rows, size) } : dataset;
 }
 
 /** One row within what `read` gave. It shares the memory. */
@@ -51,12 +61,14 @@ export function rowAt(values: Float32Array, index: number, shape: readonly numbe
 }
 
 /** The rows of several data sets of one shape. It keeps the columns that all of them have. */
-export function concatenate(parts: readonly Dataset[]): Dataset {
+export function concatenate(given: readonly Dataset[]): Dataset {
+  const parts = atOneSize(given);
   const first = at(parts, 0);
   if (parts.length === 1) {
     return first;
   }
   requireOneShape(parts);
+  requireOneHeader(parts);
   requireOneKindOfLabel(parts);
   const columns = buildColumns((name) => {
     const found = parts.flatMap((part) => part.columns[name] ?? []);
@@ -68,7 +80,25 @@ export function concatenate(parts: readonly Dataset[]): Dataset {
     return place.part.originOf(place.row);
   };
   const read = (rows: readonly number[]) => readAcross(rows.map(locate), first.shape);
-  return { ...first, length, columns, originOf, read };
+  const readAt = (rows: readonly number[], size: ImageSize) =>
+    readAcross(rows.map(locate), [size.channels, size.height, size.width], (part) => atImageSize(part, size));
+  const isOpen = parts.every((part) => part.readAt);
+  return { ...first, length, columns, originOf, read, readAt: isOpen ? readAt : undefined };
+}
+
+function requireOneHeader(parts: readonly Dataset[]): void {
+  const headers = new Set(parts.flatMap(({ features }) => features?.join(', ') ?? []));
+  if (headers.size > 1) {
+    const fault = 'its tables have different columns, or list them in different orders';
+    throw new InputError(`${at(parts, 0).name}: ${fault}. List them under "columns.features".`);
+  }
+}
+
+/** Images that leave their size open take that of the first, in colour if any have it. */
+function atOneSize(parts: readonly Dataset[]): readonly Dataset[] {
+  const [, height = 0, width = 0] = at(parts, 0).shape;
+  const channels = parts.some(({ shape }) => shape[0] === 3) ? 3 : 1;
+  return height ? parts.map((part) => atImageSize(part, { channels, height, width })) : parts;
 }
 
 function requireOneShape(parts: readonly Dataset[]): void {
@@ -114,10 +144,10 @@ function indexParts(parts: readonly Dataset[]) {
   return { length: at(starts, -1), locate };
 }
 
-async function readAcross(places: readonly Place[], shape: readonly number[]) {
+async function readAcross(places: readonly Place[], shape: readonly number[], view = (part: Dataset) => part) {
   const result = new Float32Array(places.length * productOf(shape));
   for (const [part, indices] of groupBy(range(places.length), (index) => at(places, index).part)) {
-    const values = await part.read(indices.map((index) => at(places, index).row));
+    const values = await view(part).read(indices.map((index) => at(places, index).row));
     for (const [position, index] of indices.entries()) {
       rowAt(result, index, shape).set(rowAt(values, position, shape));
     }

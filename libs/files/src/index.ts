@@ -1,3 +1,4 @@
+export * from './archives';
 export * from './folders';
 export * from './hashing';
 export * from './tar';

@@ -1,7 +1,7 @@
 import { dirname } from 'node:path/posix';
 import { text } from 'node:stream/consumers';
 import { PayloadTooLargeException } from '@nestjs/common';
-import type { ArchiveEntry } from '@shiftwork/files';
+import { type ArchiveEntry, readArchive } from '@shiftwork/files';
 import {
   InputError,
   isSafePath,
@@ -12,7 +12,6 @@ import {
   type StoredBlob,
   writeManifest,
 } from '@shiftwork/protocol';
-import { readArchive } from './archives';
 import { artifactKey, type Blobs, refuseOversize } from './blobs';
 
 /** Stores each file of an archive, and gives their manifest. */

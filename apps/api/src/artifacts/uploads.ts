@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { Injectable, NotFoundException } from '@nestjs/common';
+import { ARCHIVE_EXTENSION, looksLikeArchive } from '@shiftwork/files';
 import {
   type Artifact,
   type Content,
@@ -12,7 +13,6 @@ import { DataSource, type EntityManager } from 'typeorm';
 import { type Principal, projectFor, requireOwner } from '../access/principal';
 import { ArtifactRow } from '../database/entities';
 import { onlyOnce } from '../http/idempotency';
-import { ARCHIVE_EXTENSION, looksLikeArchive } from './archives';
 import { Blobs, refuseOversize, type StagedFile } from './blobs';
 import { storeFolder } from './folders';
 import { References } from './references';

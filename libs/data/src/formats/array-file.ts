@@ -1,5 +1,5 @@
 import { closeSync, openSync, readSync, statSync } from 'node:fs';
-import { InputError, productOf, range } from '@shiftwork/protocol';
+import { InputError, mapValues, productOf, range } from '@shiftwork/protocol';
 import { ColumnMajorRows } from './column-major';
 import { decodeNumbers, decodeTexts, type ElementType, isText } from './elements';
 
@@ -95,4 +95,23 @@ export function readHead(path: string, length: number): Buffer {
   } finally {
     closeSync(descriptor);
   }
+}
+
+/** An array is opened when it is asked for, so one that is of no use to us cannot spoil the rest. */
+export function lazyArrays<Stored>(
+  stored: Record<string, Stored>,
+  open: (one: Stored) => ArrayFile,
+): Arrays {
+  const getters = mapValues(stored, (one, name) => {
+    const get = () => {
+      try {
+        return open(one);
+      } catch (error) {
+        const isOurs = error instanceof InputError;
+        throw isOurs ? new InputError(`array "${name}": ${error.message}`) : error;
+      }
+    };
+    return { get, enumerable: true };
+  });
+  return Object.defineProperties({}, getters);
 }

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { mkdir, mkdtemp, rename, rm } from 'node:fs/promises';
+import { mkdir, mkdtemp, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 
 /**
@@ -27,4 +27,16 @@ export async function cachedFolder(
     }
   }
   return folder;
+}
+
+/** A value that is computed once for each key. */
+export async function cachedJson<Value>(
+  cacheFolder: string,
+  key: string,
+  compute: () => Promise<Value>,
+): Promise<Value> {
+  const folder = await cachedFolder(cacheFolder, key, async (draft) =>
+    writeFile(join(draft, 'value.json'), JSON.stringify(await compute())),
+  );
+  return JSON.parse(await readFile(join(folder, 'value.json'), 'utf8')) as Value;
 }

@@ -1,9 +1,9 @@
-import { at, range } from '@shiftwork/protocol';
+import { at, InputError, range } from '@shiftwork/protocol';
 
 /** How one element of an array is stored, in NumPy's terms. */
 export interface ElementType {
-  /** Boolean, signed, unsigned, float, UTF-32 text or UTF-8 text. */
-  kind: 'b' | 'i' | 'u' | 'f' | 'U' | 'S';
+  /** Boolean, signed, unsigned, float, UTF-32 text, UTF-8 text, or the upper half of a float. */
+  kind: 'b' | 'i' | 'u' | 'f' | 'U' | 'S' | 'bfloat';
   bytes: number;
   bigEndian: boolean;
 }
@@ -23,6 +23,7 @@ const DECODERS: Record<string, Decoder> = {
   i4: (buffer) => new Int32Array(buffer),
   i8: (buffer) => Float64Array.from(new BigInt64Array(buffer), Number),
   f2: (buffer) => Float32Array.from(new Uint16Array(buffer), fromHalf),
+  bfloat2: (buffer) => new Float32Array(Uint32Array.from(new Uint16Array(buffer), (bits) => bits << 16).buffer),
   f4: (buffer) => new Float32Array(buffer),
   f8: (buffer) => new Float64Array(buffer),
 };
@@ -39,7 +40,7 @@ export function isReadable(type: ElementType): boolean {
 export function decodeNumbers(buffer: ArrayBuffer, type: ElementType): ArrayLike<number> {
   const decode = DECODERS[`${type.kind}${type.bytes}`];
   if (!decode) {
-    throw new TypeError('The elements are not numbers');
+    throw new InputError('It holds text where numbers are needed. Convert it with astype.');
   }
   if (type.bigEndian) {
     swapBytes(Buffer.from(buffer), type.bytes);

@@ -1,6 +1,7 @@
 import { InputError } from '@shiftwork/protocol';
 import { ArrayFile, readHead } from './array-file';
 import { type ElementType, isReadable } from './elements';
+import { pickleRefusal } from './pickle';
 
 export const NPY_MAGIC = Buffer.from('\x93NUMPY', 'latin1');
 
@@ -35,8 +36,7 @@ function readHeader(head: Buffer): { header: string; offset: number } {
 function elementTypeOf(header: string): ElementType {
   const [, order, kind, size] = /'descr':\s*'([<>|=])(\w)(\d*)'/.exec(header) ?? [];
   if (kind === 'O') {
-    const cure = 'Save plain arrays, such as numpy.stack(images) and labels.astype(str).';
-    throw new InputError(`It holds pickled Python objects, which are never loaded. ${cure}`);
+    throw pickleRefusal('numpy');
   }
   const bytes = Number(size) * (kind === 'U' ? 4 : 1);
   const type = { kind, bytes, bigEndian: order === '>' } as ElementType;

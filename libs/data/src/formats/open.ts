@@ -2,32 +2,76 @@ import { createReadStream, createWriteStream, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { createGunzip } from 'node:zlib';
-import { InputError, type LocalContent, messageOf, productOf } from '@shiftwork/protocol';
+import { InputError, type LocalContent, productOf } from '@shiftwork/protocol';
+import { isText } from '../tables/text';
 import { ArrayFile, type Arrays, readHead } from './array-file';
 import { cachedFolder } from './cache';
 import { openCifar } from './cifar';
 import { idxLayoutOf } from './idx';
 import { isNpy, openNpy } from './npy';
-import { isZip, openUnpackedNpz, unpackNpz } from './npz';
+import { holdsOnlyArrays, isZip, openUnpackedNpz, unpackNpz } from './npz';
+import { isPickle, pickleRefusal } from './pickle';
+import { isSafetensors, openSafetensors } from './safetensors';
+import { blamingFile, limitUnpacking, watching } from './unpacking';
 
-const HEAD_BYTES = 32;
-const UNKNOWN = 'It is not an NPZ, NPY, IDX or CIFAR binary file. Save the data as one of those.';
+const HEAD_BYTES = 512;
+const TAR_MAGIC_OFFSET = 257;
+const UNKNOWN =
+  'It is not an NPZ, NPY, safetensors, IDX, CIFAR, CSV or Parquet file, nor a folder of images.';
+
+export type Opened =
+  { format: 'arrays'; arrays: Arrays } | { format: 'folder' | 'csv' | 'parquet'; path: string };
 
 /** Tells the format from the content, since names are often lost or wrong. */
-export async function openArrays(file: LocalContent, cacheFolder: string): Promise<Arrays> {
+export async function openContent(file: LocalContent, cacheFolder: string): Promise<Opened> {
   if (file.isFolder) {
-    throw new InputError(UNKNOWN);
+    return { format: 'folder', path: file.path };
   }
   const path = await withoutGzip(file, cacheFolder);
   const head = readHead(path, HEAD_BYTES);
-  if (isZip(head)) {
-    const unpack = (folder: string) => unpacking(unpackNpz(path, folder));
-    return openUnpackedNpz(await cachedFolder(cacheFolder, `${file.sha256}-npz`, unpack));
+  const unpacked = (key: string, unpack: typeof unpackNpz) =>
+    cachedFolder(cacheFolder, `${file.sha256}-${key}`, (folder) =>
+      blamingFile(() => unpack(path, folder, statSync(file.path).size)),
+    );
+  if (isZip(head) && (await blamingFile(() => holdsOnlyArrays(path)))) {
+    return { format: 'arrays', arrays: await openUnpackedNpz(await unpacked('npz', unpackNpz)) };
   }
+  if (isZip(head) || head.includes('ustar', TAR_MAGIC_OFFSET)) {
+    const { unpackArchive } = await import('./archive');
+    return { format: 'folder', path: await unpacked('archive', unpackArchive) };
+  }
+  return openPlain(path, head);
+}
+
+export async function openArrays(file: LocalContent, cacheFolder: string): Promise<Arrays> {
+  const opened = await openContent(file, cacheFolder);
+  if (opened.format !== 'arrays') {
+    throw new InputError('It is not an NPZ, NPY or safetensors file. Save the arrays as one.');
+  }
+  return opened.arrays;
+}
+
+function openPlain(path: string, head: Buffer): Opened {
   if (isNpy(head)) {
-    return { data: openNpy(path) };
+    return { format: 'arrays', arrays: { data: openNpy(path) } };
   }
-  return openIdxOrCifar(path, head);
+  if (isSafetensors(head)) {
+    return { format: 'arrays', arrays: openSafetensors(path) };
+  }
+  if (head.toString('latin1', 0, 5) === 'PAR1\x15') {
+    return { format: 'parquet', path };
+  }
+  if (isText(head)) {
+    return openText(path);
+  }
+  return { format: 'arrays', arrays: openIdxOrCifar(path, head) };
+}
+
+/** The pixels of a CIFAR record can be those of letters, but then make no lines. */
+function openText(path: string): Opened {
+  const hasLines = /[\r\n].*[\r\n]/s.test(readHead(path, 1 << 20).toString('latin1'));
+  const cifar = hasLines ? undefined : openCifar(path);
+  return cifar ? { format: 'arrays', arrays: cifar } : { format: 'csv', path };
 }
 
 /** Either can look like the other. An IDX header that gives the file's very size decides it. */
@@ -39,7 +83,7 @@ function openIdxOrCifar(path: string, head: Buffer): Arrays {
     return cifar;
   }
   if (!idx) {
-    throw new InputError(UNKNOWN);
+    throw isPickle(head) ? pickleRefusal('pickle') : new InputError(UNKNOWN);
   }
   return { data: new ArrayFile(path, idx) };
 }
@@ -49,20 +93,12 @@ async function withoutGzip({ path, sha256 }: LocalContent, cacheFolder: string):
     return path;
   }
   const inflate = (folder: string) => {
+    const gunzip = createGunzip({ chunkSize: 1 << 20 });
+    let total = 0;
+    // Against the bytes read so far, so that a large file is refused as soon as a small one.
+    const counting = watching((bytes) => limitUnpacking((total += bytes), gunzip.bytesWritten));
     const target = createWriteStream(join(folder, 'content'));
-    return unpacking(pipeline(createReadStream(path), createGunzip(), target));
+    return blamingFile(() => pipeline(createReadStream(path), gunzip, counting, target));
   };
   return join(await cachedFolder(cacheFolder, `${sha256}-gunzip`, inflate), 'content');
-}
-
-/** Faults of the machine, such as a full disk, are not the file's. */
-async function unpacking(work: Promise<void>): Promise<void> {
-  try {
-    await work;
-  } catch (error) {
-    if (error instanceof Error && 'syscall' in error) {
-      throw error;
-    }
-    throw new InputError(`It is damaged (${messageOf(error)}). Copy or download it again.`);
-  }
 }

@@ -1,11 +1,7 @@
 import { InputError } from '@shiftwork/protocol';
-import type { Dataset } from '../dataset';
+import type { Dataset, ImageSize } from '../dataset';
 
-export interface ImageSize {
-  channels: number;
-  height: number;
-  width: number;
-}
+export type { ImageSize };
 
 /** One image, a plane for each channel. */
 export interface Image extends ImageSize {

@@ -1,6 +1,6 @@
 import { at, range, sumOf } from '@shiftwork/protocol';
 import type { Dataset } from '../dataset';
-import { transformRows } from '../views';
+import { atImageSize, transformRows } from '../views';
 import { drawImage, type Image, imageSizeOf, pixelAt } from './image';
 
 const FILTERS = {
@@ -30,6 +30,9 @@ export function resize(image: Image, height: number, width: number, filter: Filt
 
 export function resizeImages(dataset: Dataset, height: number, width: number): Dataset {
   const size = imageSizeOf(dataset);
+  if (dataset.readAt) {
+    return atImageSize(dataset, { ...size, height, width });
+  }
   const shape = [size.channels, height, width];
   return transformRows(
     dataset,

@@ -2,8 +2,8 @@ import { createReadStream } from 'node:fs';
 import { pipeline } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { createGunzip } from 'node:zlib';
-import { type ArchiveEntry, readTar } from '@shiftwork/files';
-import yauzl from 'yauzl';
+import type * as Yauzl from 'yauzl';
+import { type ArchiveEntry, readTar } from './tar';
 
 export const ARCHIVE_EXTENSION = /\.(zip|tar|tar\.gz|tgz)$/i;
 
@@ -45,9 +45,10 @@ export async function* readArchive(path: string): AsyncIterable<ArchiveEntry> {
 }
 
 async function* readZip(path: string): AsyncIterable<ArchiveEntry> {
+  const { default: yauzl } = await import('yauzl');
   const zip = await yauzl.openPromise(path, { decodeStrings: false });
   for await (const entry of zip.eachEntry()) {
-    const name = nameOf(entry);
+    const name = nameOf(entry, yauzl);
     const isLink = ((entry.externalFileAttributes >>> 16) & UNIX_TYPE_BITS) === UNIX_LINK;
     if (name.endsWith('/') || isLink) {
       yield { path: name, type: isLink ? 'other' : 'folder', size: 0, bytes: [] };
@@ -63,7 +64,7 @@ async function* readZip(path: string): AsyncIterable<ArchiveEntry> {
 }
 
 /** macOS and Info-ZIP write UTF-8 without saying so. Windows may write backslashes. */
-function nameOf(entry: yauzl.Entry): string {
+function nameOf(entry: Yauzl.Entry, yauzl: Pick<typeof Yauzl, 'getFileNameLowLevel'>): string {
   const { generalPurposeBitFlag: flags, fileNameRaw: raw, extraFields } = entry;
   try {
     return new TextDecoder('utf-8', { fatal: true }).decode(raw).replaceAll('\\', '/');

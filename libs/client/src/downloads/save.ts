@@ -1,0 +1,78 @@
+import { existsSync } from 'node:fs';
+import { mkdir, mkdtemp, rename, rm } from 'node:fs/promises';
+import { homedir } from 'node:os';
+import { dirname, join, resolve } from 'node:path';
+import { type Bytes, saveAndHash } from '@shiftwork/files';
+import { InputError, LIMITS, messageOf } from '@shiftwork/protocol';
+
+export interface DownloadProgress {
+  name: string;
+  bytes: number;
+  /** Unless the host does not say. */
+  total?: number;
+}
+
+export interface DownloadOptions {
+  /** Where downloads are kept. By default, `downloads` in SHIFTWORK_HOME. */
+  downloadFolder?: string;
+  onDownload?: (progress: DownloadProgress) => void;
+}
+
+export interface Incoming {
+  name: string;
+  bytes: Bytes;
+  total?: number;
+  sha256?: string;
+}
+
+export function inDownloads({ downloadFolder }: DownloadOptions, ...path: string[]): string {
+  const home = process.env.SHIFTWORK_HOME || join(homedir(), '.shiftwork');
+  return resolve(downloadFolder ?? join(home, 'downloads'), ...path);
+}
+
+/** A folder that appears whole or not at all, so a broken download is never taken for the file. */
+export async function keptFolder(folder: string, fill: (draft: string) => Promise<void>) {
+  if (existsSync(folder)) {
+    return folder;
+  }
+  await mkdir(dirname(folder), { recursive: true });
+  const draft = await mkdtemp(`${folder}.draft-`);
+  try {
+    await fill(draft);
+    await rename(draft, folder);
+  } catch (error) {
+    await rm(draft, { recursive: true, force: true });
+    if (!existsSync(folder)) {
+      throw error;
+    }
+  }
+  return folder;
+}
+
+export async function save(incoming: Incoming, path: string, { onDownload }: DownloadOptions) {
+  const { name, total, sha256 } = incoming;
+  const watch = (bytes: number) => {
+    if (Math.max(bytes, total ?? 0) > LIMITS.artifactBytes) {
+      throw new InputError(`${name} passes ${LIMITS.artifactBytes / 2 ** 30} GiB. Use a mount.`);
+    }
+    onDownload?.({ name, bytes, total });
+  };
+  const saved = await saveAndHash(blamingNetwork(incoming), path, watch);
+  if (sha256 && saved.sha256 !== sha256) {
+    const fault = `${name} has the SHA-256 ${saved.sha256}, but should have ${sha256}`;
+    throw new InputError(`${fault}. Try again, or download it from elsewhere.`);
+  }
+}
+
+async function* blamingNetwork({ name, bytes }: Incoming) {
+  try {
+    yield* bytes;
+  } catch (error) {
+    throw new InputError(`The download of ${name} broke off (${causeOf(error)}). Try again.`);
+  }
+}
+
+/** `fetch` says only "fetch failed", and keeps the reason beneath. */
+export function causeOf(error: unknown): string {
+  return messageOf(error instanceof Error && error.cause ? error.cause : error);
+}

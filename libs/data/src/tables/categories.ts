@@ -1,0 +1,88 @@
+import { at, groupBy, InputError, suggest } from '@shiftwork/protocol';
+import { columnOf } from '../columns';
+import type { Column, Columns } from '../dataset';
+import { samePart } from '../names';
+import type { Role, Roles } from './roles';
+import { type Table, type TableRow, textOf } from './table';
+
+const ROLES = ['label', 'client', 'domain', 'part'] as const;
+const MISSING = /^(|NA|N\/A|#N\/A|NaN|nan|NULL|null|\?)$/;
+
+/** The cells of a table that say what each row is, rather than what it holds. */
+export interface Categories {
+  texts: Partial<Record<Role, string[]>>;
+  /** The first place at which each role has no value. */
+  gaps: Partial<Record<Role, string>>;
+}
+
+export function noCategories(): Categories {
+  return { texts: {}, gaps: {} };
+}
+
+export function isMissing(text: string): boolean {
+  return MISSING.test(text);
+}
+
+export function addCategories(found: Categories, table: Table, roles: Roles, row: TableRow): void {
+  for (const role of ROLES) {
+    const column = roles[role];
+    if (column === undefined) {
+      continue;
+    }
+    const written = textOf(row.cells[column]);
+    const names = table.namesOf(column);
+    // Hugging Face gives -1 to a row without a label. NA may well be a region, so it is a name.
+    const isGap = (role === 'label' ? isMissing(written) : written === '') || (names && written === '-1');
+    (found.texts[role] ??= []).push(isGap ? '' : written);
+    if (isGap) {
+      found.gaps[role] ??= `${row.place} has nothing under "${at(table.header, column)}"`;
+    }
+  }
+}
+
+/** Numbers if all are numbers, also as a float column writes them. `007` is a name. */
+export function columnOfTexts(texts: string[]): Column {
+  const areNumbers = texts.every((text) => /^-?(0|[1-9]\d{0,14})([.,]\d+)?$/.test(text));
+  if (areNumbers) {
+    return columnOf(texts.map((text) => Number(text.replace(',', '.'))));
+  }
+  const areTruths = texts.every((text) => /^(true|false)$/i.test(text));
+  return columnOf(areTruths ? texts.map((text) => Number(/^t/i.test(text))) : texts);
+}
+
+/** The columns of some rows. One that is empty throughout is left out. */
+export function toColumns({ texts, gaps }: Categories, rows: number[]): Columns {
+  const read = (role: Role) => {
+    const all = texts[role];
+    const values = all ? rows.map((row) => at(all, row)) : [];
+    if (values.every((text) => text === '')) {
+      return undefined;
+    }
+    if (values.includes('')) {
+      throw new InputError(`${gaps[role]}. Fill it in, or remove the row.`);
+    }
+    return columnOfTexts(values);
+  };
+  return { class: read('label'), client: read('client'), domain: read('domain') };
+}
+
+/** The rows whose `split` is the part. All, if no part is asked for. */
+export function rowsOfPart({ texts }: Categories, rows: number[], part?: string): number[] {
+  if (part === undefined) {
+    return rows;
+  }
+  const parts = texts.part;
+  if (!parts) {
+    throw new InputError('It has no column "split" that names parts. Remove "part".');
+  }
+  const kept = rows.filter((row) => samePart(at(parts, row), part));
+  if (kept.length === 0) {
+    throw new InputError(`It has no part "${part}". ${suggest(part, [...new Set(parts)])}`);
+  }
+  return kept;
+}
+
+/** Names that differ only in letter case are most often a slip, but may be the letters A and a. */
+export function findLookalikes({ names }: Column): string[] | undefined {
+  return [...groupBy(names, (name) => name.toLowerCase()).values()].find((same) => same.length > 1);
+}

@@ -1,0 +1,100 @@
+import { brotliDecompressSync, gunzipSync } from 'node:zlib';
+import { at, InputError, LIMITS, lookUp, mapValues, sumOf } from '@shiftwork/protocol';
+import {
+  asyncBufferFromFile,
+  type Compressors,
+  type FileMetaData,
+  parquetMetadataAsync,
+  parquetScan,
+  parquetSchema,
+  type RowGroup,
+  type SchemaTree,
+} from 'hyparquet';
+import { compressors, decompressZstd } from 'hyparquet-compressors';
+import { z } from 'zod';
+import { blamingFile, limitUnpacking } from '../formats/unpacking';
+import type { Table } from './table';
+
+type Decompress = (input: Uint8Array, length: number) => Uint8Array;
+
+/** No page may give more than it declares, nor declare more than a row group may hold. */
+const BOUNDED: Compressors = mapValues<Decompress, Decompress>(
+  {
+    ...compressors,
+    GZIP: (input, length) => gunzipSync(input, { maxOutputLength: length || 1 }),
+    BROTLI: (input, length) => brotliDecompressSync(input, { maxOutputLength: length || 1 }),
+    ZSTD: (input, length) => decompressZstd(input, new Uint8Array(length)),
+  },
+  (decompress) => (input, length) => {
+    limitRowGroup(length, 0);
+    return new Uint8Array(decompress(input, length));
+  },
+);
+
+const huggingFaceSchema = z.object({
+  info: z.object({
+    features: z.record(z.string(), z.object({ names: z.array(z.string()) }).optional().catch(undefined)),
+  }),
+});
+
+export function openParquet(path: string): Promise<Table> {
+  return blamingFile(async () => {
+    const file = await asyncBufferFromFile(path);
+    const metadata = await parquetMetadataAsync(file);
+    limitSize(metadata.row_groups, file.byteLength);
+    const fields = parquetSchema(metadata).children;
+    const header = fields.map(({ element }) => element.name);
+    const scan = await parquetScan({ file, metadata, compressors: BOUNDED, utf8: false });
+    async function* rows() {
+      for (const span of scan.ranges) {
+        const reading = header.map((column) => () => scan.readColumn({ ...span, column }));
+        const columns = await blamingFile(() => Promise.all(reading.map((read) => read())));
+        if (columns.some(({ length }) => length !== span.rowEnd - span.rowStart)) {
+          throw new InputError('It is damaged: its columns differ in length. Copy it again.');
+        }
+        for (let row = span.rowStart; row < span.rowEnd; row++) {
+          const cells = columns.map((values): unknown => values[row - span.rowStart]);
+          yield { place: `row ${row}`, cells };
+        }
+      }
+    }
+    const features = describedFeatures(metadata);
+    return {
+      header,
+      rows,
+      imageColumns: fields.flatMap((field, column) => (isImage(field) ? [column] : [])),
+      namesOf: (column) => lookUp(features, at(header, column))?.names,
+    };
+  });
+}
+
+/** Hugging Face stores an image as `{bytes, path}`. Others store the bytes alone. */
+function isImage({ element, children }: SchemaTree): boolean {
+  const isBinary = element.type === 'BYTE_ARRAY' && !element.converted_type;
+  return isBinary || children.some((child) => child.element.name === 'bytes');
+}
+
+function describedFeatures({ key_value_metadata: entries }: FileMetaData) {
+  const text = entries?.find(({ key }) => key === 'huggingface')?.value;
+  return huggingFaceSchema.safeParse(JSON.parse(text ?? '{}')).data?.info.features ?? {};
+}
+
+/** Run lengths pack values without compression, so each counts as the float that it becomes. */
+function limitSize(groups: RowGroup[], fileBytes: number): void {
+  let total = 0;
+  for (const { columns } of groups) {
+    const chunks = columns.flatMap((column) => column.meta_data ?? []);
+    const bytes = sumOf(chunks.map((chunk) => Number(chunk.total_uncompressed_size)));
+    const values = sumOf(chunks.map((chunk) => Number(chunk.num_values)));
+    total += Math.max(bytes, values * Float32Array.BYTES_PER_ELEMENT);
+    limitUnpacking(total, fileBytes);
+    limitRowGroup(bytes, values);
+  }
+}
+
+function limitRowGroup(bytes: number, values: number): void {
+  if (bytes > LIMITS.rowGroupBytes || values > LIMITS.rowGroupValues) {
+    const limit = `${LIMITS.rowGroupBytes / 2 ** 30} GiB or ${LIMITS.rowGroupValues} values`;
+    throw new InputError(`A row group passes ${limit}. Write it with a smaller row_group_size.`);
+  }
+}
