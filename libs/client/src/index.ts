@@ -1,5 +1,6 @@
 export * from './client';
 export * from './connection';
+export * from './downloads/download';
 export * from './pages';
 export * from './upload';
 export type { LookupOptions } from './lookup';

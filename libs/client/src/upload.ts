@@ -23,6 +23,7 @@ import {
 import type { Client } from './client';
 import { listCode, revisionOf } from './code';
 import { hasStatus } from './connection';
+import { download, type DownloadOptions, isDownloadable } from './downloads/download';
 import { fillLocalPaths } from './local-sources';
 
 type Naming = Pick<UploadQuery, 'name' | 'project'>;
@@ -30,17 +31,26 @@ type Naming = Pick<UploadQuery, 'name' | 'project'>;
 /** The input that becomes a command's working directory. */
 const CODE_INPUT = /(^|\.)inputs\.code(\.from)?(\.\d+)?$/;
 
-/** Uploads the local files that a spec names, and gives the spec with their hashes instead. */
-export async function uploadInputs<Spec>(client: Client, written: Spec, folder: string) {
+/** Uploads the files and downloads that a spec names, and gives it with their hashes instead. */
+export async function uploadInputs<Spec>(
+  client: Client,
+  written: Spec,
+  folder: string,
+  options: DownloadOptions = {},
+) {
   const project =
     isRecord(written) && typeof written.project === 'string' ? written.project : undefined;
   const spec = await recordRevisions(fillLocalPaths(written), folder);
   const keyOf = (source: string, path: string) => `${CODE_INPUT.test(path)} ${source}`;
   const uploaded = new Map<string, string>();
   for (const { source, path } of listAllSources(spec)) {
-    if (!isServerSource(source) && !uploaded.has(keyOf(source, path))) {
+    const isOurs = !isServerSource(source) || isDownloadable(source);
+    if (isOurs && !uploaded.has(keyOf(source, path))) {
       const list = CODE_INPUT.test(path) ? listCode : listFiles;
-      const upload = uploadPath(client, locate(source, folder), { project }, list);
+      const local = isDownloadable(source)
+        ? await blaming(path, download(source, options))
+        : locate(source, folder);
+      const upload = uploadPath(client, local, { project }, list);
       uploaded.set(keyOf(source, path), `sha256:${(await blaming(path, upload)).sha256}`);
     }
   }

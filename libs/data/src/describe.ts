@@ -2,7 +2,17 @@ import { hash } from 'node:crypto';
 import { mkdtemp, rm, stat } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { basename, join, resolve } from 'node:path';
-import { InputError, type LocalContent, mapSources, productOf, range, unlessMissing, validate, at, entry } from '@shiftwork/protocol';
+import {
+  InputError,
+  type LocalContent,
+  mapSources,
+  productOf,
+  range,
+  unlessMissing,
+  validate,
+  at,
+  entry,
+} from '@shiftwork/protocol';
 import { Random } from '@shiftwork/random';
 import { type ColumnName, type Dataset, groupsOf } from './dataset';
 import type { Graph } from './graphs/graph';

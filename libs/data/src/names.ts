@@ -3,7 +3,10 @@ import { lookUp } from '@shiftwork/protocol';
 /** The name of a column or an array, apart from letter case, spaces and dashes. */
 export function simplifyName(name: string): string {
   const plain = name.normalize('NFKC').replace(/\p{Cf}/gu, '');
-  return plain.trim().toLowerCase().replace(/[\s_-]+/g, '_');
+  return plain
+    .trim()
+    .toLowerCase()
+    .replace(/[\s_-]+/g, '_');
 }
 
 const PARTS: Record<string, string> = {

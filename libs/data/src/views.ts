@@ -81,7 +81,9 @@ export function concatenate(given: readonly Dataset[]): Dataset {
   };
   const read = (rows: readonly number[]) => readAcross(rows.map(locate), first.shape);
   const readAt = (rows: readonly number[], size: ImageSize) =>
-    readAcross(rows.map(locate), [size.channels, size.height, size.width], (part) => atImageSize(part, size));
+    readAcross(rows.map(locate), [size.channels, size.height, size.width], (part) =>
+      atImageSize(part, size),
+    );
   const isOpen = parts.every((part) => part.readAt);
   return { ...first, length, columns, originOf, read, readAt: isOpen ? readAt : undefined };
 }
@@ -144,7 +146,11 @@ function indexParts(parts: readonly Dataset[]) {
   return { length: at(starts, -1), locate };
 }
 
-async function readAcross(places: readonly Place[], shape: readonly number[], view = (part: Dataset) => part) {
+async function readAcross(
+  places: readonly Place[],
+  shape: readonly number[],
+  view = (part: Dataset) => part,
+) {
   const result = new Float32Array(places.length * productOf(shape));
   for (const [part, indices] of groupBy(range(places.length), (index) => at(places, index).part)) {
     const values = await view(part).read(indices.map((index) => at(places, index).row));

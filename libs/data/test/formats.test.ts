@@ -4,10 +4,9 @@ import { range } from '@shiftwork/protocol';
 import { unzipSync } from 'fflate';
 import { describe, expect, it } from 'vitest';
 import { labelsOf, writeNpz } from '../src';
-import { arraysOf, fileWith, fixture, load, namesOf, refusal, valuesOf } from './support';
+import { arraysOf, asBytes, fileWith, fixture, load, namesOf, refusal, valuesOf } from './support';
 
 const bytesOf = (name) => readFileSync(fixture(name));
-const asBytes = (values) => Array.from(values, (value) => Math.round(value * 2550) / 10);
 const labelNumbers = (dataset) => namesOf(dataset.columns.class).map(Number);
 
 describe('files that NumPy wrote', () => {
@@ -18,6 +17,8 @@ describe('files that NumPy wrote', () => {
     'floats-to-255.npz',
     'fortran.npz',
     'with-notes.npz',
+    'one-hot.npz',
+    'collections/images.safetensors',
   ])('%s gives the same images and labels', async (name) => {
     const dataset = await load(fixture(name));
     expect(dataset.shape).toEqual([3, 2, 5]);
@@ -117,11 +118,13 @@ describe('CIFAR binary', () => {
 describe('a file that cannot be used', () => {
   it.each([
     ['objects.npz', 'array "labels": It holds pickled Python objects'],
-    ['one-hot.npz', 'It has 4 rows, but its labels have the shape [4, 3]'],
     ['negative-label.npz', 'It has the label -1'],
     ['normalised.npz', 'Its pixels run from -2 to 1.96'],
     ['missing-value.npz', 'Its row 1 holds NaN'],
-    ['two-splits.npz', 'It has no array of a known name (it has x_train, x_test)'],
+    [
+      'two-splits.npz',
+      'It has no array of a known name (it has x_train, x_test). Choose with "part": train or test',
+    ],
     ['four-channels.npz', 'Its rows of shape [5, 5, 4] are not images'],
     ['no-rows.npz', 'Its array of shape [0, 3, 2, 5] holds no rows'],
     ['labels.npy', 'Its array of shape [4] holds no rows'],
@@ -130,11 +133,15 @@ describe('a file that cannot be used', () => {
     expect(await refusal(load(fixture(name)))).toContain(`inputs.data (${name}): ${cause}`);
   });
 
-  it.each(['', '<html>404</html>'])('refuses the content %j', async (content) => {
-    expect(await refusal(load(fileWith(content)))).toContain('It is not an NPZ, NPY, IDX or CIFAR');
+  it.each([
+    ['', 'It is not an NPZ, NPY'],
+    ['<html>404</html>', 'It is a web page'],
+    ['version https://git-lfs.github.com/spec/v1\nsize 12\n', 'git lfs pull'],
+  ])('refuses the content %j', async (content, cause) => {
+    expect(await refusal(load(fileWith(content)))).toContain(cause);
   });
 
-  it.each(['images.npy', 'channels-last.npz', 'images.idx.gz'])(
+  it.each(['images.npy', 'channels-last.npz', 'images.idx.gz', 'collections/images.safetensors'])(
     'refuses %s wherever it is cut short',
     async (name) => {
       const whole = bytesOf(name);

@@ -1,22 +1,36 @@
 import { createHash } from 'node:crypto';
-import { readFileSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { entry, InputError, mapSources, range, validate } from '@shiftwork/protocol';
 import { Random } from '@shiftwork/random';
 import { expect } from 'vitest';
 import { temporaryFolder } from '../../../test/support/folders';
-import { dataInput, loadDataset, openArrays, rowsOf, writeNpz } from '../src';
+import {
+  dataInput,
+  graphInput,
+  loadDataset,
+  loadGraph,
+  openArrays,
+  rowsOf,
+  writeNpz,
+} from '../src';
 
 export const fixture = (name) => join(import.meta.dirname, 'fixtures', name);
+
+export const collection = (name) => fixture(join('collections', name));
+
+export const asBytes = (values) =>
+  Array.from(values, (value: number) => Math.round(value * 2550) / 10);
 
 export function fileWith(content, name = 'data.bin') {
   return join(temporaryFolder({ [name]: content }), name);
 }
 
 function describeFile(path) {
-  const bytes = readFileSync(path);
+  const isFolder = statSync(path).isDirectory();
+  const bytes = isFolder ? path : readFileSync(path);
   const sha256 = createHash('sha256').update(bytes).digest('hex');
-  return { path, sha256, size: bytes.length, filename: basename(path), isFolder: false };
+  return { path, sha256, size: bytes.length, filename: basename(path), isFolder };
 }
 
 export function arraysOf(path) {
@@ -24,7 +38,20 @@ export function arraysOf(path) {
 }
 
 /** Opens a data input as a spec would give it, but with local paths. */
-export function load(written, { seed = 0, warn = expect.unreachable } = {}) {
+export function load(written, options = {}) {
+  const { context, pinned } = surround(written, options);
+  return loadDataset(context, validate(dataInput, pinned), 'inputs.data');
+}
+
+export function graphOf(written) {
+  const { context, pinned } = surround(written, {});
+  return loadGraph(context, validate(graphInput, pinned), 'inputs.graph');
+}
+
+function surround(
+  written,
+  { seed = 0, warn = expect.unreachable, cacheFolder = temporaryFolder() },
+) {
   const files = {};
   const pinned = mapSources(written, (path) => {
     const file = describeFile(path);
@@ -32,11 +59,11 @@ export function load(written, { seed = 0, warn = expect.unreachable } = {}) {
     return `sha256:${file.sha256}`;
   });
   const context = {
-    files: { cacheFolder: temporaryFolder(), open: async (source) => entry(files, source) },
+    files: { cacheFolder, open: async (source) => entry(files, source) },
     random: (...keys) => Random.keyed(seed, ...keys),
     warn,
   };
-  return loadDataset(context, validate(dataInput, pinned), 'inputs.data');
+  return { context, pinned };
 }
 
 /** A file whose rows hold their own numbers, with columns computed from those. */

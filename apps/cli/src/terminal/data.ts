@@ -37,7 +37,11 @@ function titleOf({ rows, shape, edges }: DataDescription): string {
     : `${rows} rows of ${shape.join('x')} features`;
 }
 
-function formatCounts(column: string, counts: NonNullable<DataDescription['classes']>, most: number) {
+function formatCounts(
+  column: string,
+  counts: NonNullable<DataDescription['classes']>,
+  most: number,
+) {
   const rows = counts.slice(0, most).map((count) => [count.name, count.rows]);
   const table = formatTable({ columns: [column, 'rows'], rows });
   return counts.length > most ? `${table}\n ${rest(counts.length, most)}` : table;

@@ -4,7 +4,9 @@ import { createProgressView } from './progress';
 const MIB = 2 ** 20;
 
 /** Runs some work with a progress bar for whatever it downloads. */
-export async function showingDownloads<Result>(work: (options: DownloadOptions) => Promise<Result>) {
+export async function showingDownloads<Result>(
+  work: (options: DownloadOptions) => Promise<Result>,
+) {
   const view = createProgressView();
   let shown = '';
   const onDownload = ({ name, bytes, total = bytes }: DownloadProgress) => {

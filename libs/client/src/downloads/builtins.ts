@@ -7,7 +7,12 @@ import { type DownloadOptions, inDownloads, keptFolder, save } from './save';
 import { incomingOf, request } from './url';
 
 /** Downloads a public data set once, and gives the folder of one of its parts. */
-export async function downloadBuiltin(name: string, part: string, dataset: PublicDataset, options: DownloadOptions) {
+export async function downloadBuiltin(
+  name: string,
+  part: string,
+  dataset: PublicDataset,
+  options: DownloadOptions,
+) {
   if (!lookUp(dataset.parts, part)) {
     const cure = suggest(part, Object.keys(dataset.parts));
     throw new InputError(`builtin:${name} has no part "${part}". ${cure}`);
@@ -21,12 +26,19 @@ export async function downloadBuiltin(name: string, part: string, dataset: Publi
     for (const [one, pattern] of Object.entries(dataset.parts)) {
       await gatherPart(dataset, pattern, draft, join(draft, `${name}-${one}`));
     }
-    await Promise.all(Object.keys(dataset.files).map((file) => rm(join(draft, file), { force: true })));
+    await Promise.all(
+      Object.keys(dataset.files).map((file) => rm(join(draft, file), { force: true })),
+    );
   });
   return join(folder, `${name}-${part}`);
 }
 
-async function gatherPart({ files, classes }: PublicDataset, pattern: RegExp, from: string, to: string) {
+async function gatherPart(
+  { files, classes }: PublicDataset,
+  pattern: RegExp,
+  from: string,
+  to: string,
+) {
   await mkdir(to);
   for (const file of Object.keys(files)) {
     if (file.endsWith('.tar.gz')) {

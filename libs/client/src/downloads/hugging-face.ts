@@ -18,7 +18,10 @@ export async function downloadFromHub(source: string, options: DownloadOptions):
     throw new InputError(`"${source}" names no file. Write hf:OWNER/REPO/FILE.`);
   }
   const { HF_ENDPOINT, HF_TOKEN } = process.env;
-  const access = { hubUrl: HF_ENDPOINT?.replace(/\/$/, '') || undefined, accessToken: HF_TOKEN || undefined };
+  const access = {
+    hubUrl: HF_ENDPOINT?.replace(/\/$/, '') || undefined,
+    accessToken: HF_TOKEN || undefined,
+  };
   for (const type of isDataset ? (['dataset'] as const) : (['model', 'dataset'] as const)) {
     const file = { ...access, repo: { type, name }, revision, path };
     const info = await find(file);

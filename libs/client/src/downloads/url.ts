@@ -3,7 +3,14 @@ import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { unescape } from 'node:querystring';
 import { InputError, unlessMissing } from '@shiftwork/protocol';
-import { causeOf, type DownloadOptions, type Incoming, inDownloads, keptFolder, save } from './save';
+import {
+  causeOf,
+  type DownloadOptions,
+  type Incoming,
+  inDownloads,
+  keptFolder,
+  save,
+} from './save';
 
 const UNVERSIONED = 'unversioned-';
 

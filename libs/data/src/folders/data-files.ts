@@ -11,7 +11,12 @@ const LABEL_FILE = /(^|[-_])(labels?|targets?|y)([-_]|$)/i;
 export type FileReader = (request: Request) => Promise<Dataset>;
 
 /** A folder of shards or batches, or of arrays beside their labels, as MNIST and CIFAR come. */
-export async function readDataFiles(request: Request, root: string, paths: string[], read: FileReader) {
+export async function readDataFiles(
+  request: Request,
+  root: string,
+  paths: string[],
+  read: FileReader,
+) {
   const { part } = request.options;
   const labelFiles = paths.filter((path) => LABEL_FILE.test(stemOf(path)));
   const rowFiles = paths.filter((path) => !labelFiles.includes(path));
@@ -19,7 +24,8 @@ export async function readDataFiles(request: Request, root: string, paths: strin
   const parts: Dataset[] = [];
   for (const path of chosen) {
     const labelPath = labelsFor(path, labelFiles);
-    const labels = request.labels ?? (labelPath ? memberOf(request.file, root, labelPath) : undefined);
+    const labels =
+      request.labels ?? (labelPath ? memberOf(request.file, root, labelPath) : undefined);
     const options = { ...request.options, part: part && isOfPart(path, part) ? undefined : part };
     const file = memberOf(request.file, root, path);
     const dataset = await explaining(path, () => read({ ...request, file, labels, options }));

@@ -27,7 +27,11 @@ export async function listFolder({ file, cacheFolder }: Request, root: string): 
   // macOS spells an accent as a letter of its own, and other systems do not.
   const images = paths
     .filter((path) => IMAGE.test(path))
-    .map((path, index) => ({ name: path.normalize(), index, read: () => readFile(join(root, path)) }));
+    .map((path, index) => ({
+      name: path.normalize(),
+      index,
+      read: () => readFile(join(root, path)),
+    }));
   return { root, images, others: paths.filter((path) => !IMAGE.test(path)) };
 }
 
@@ -40,7 +44,9 @@ export async function listedClasses({ root, others }: Listing): Promise<string[]
   const path = at(lists, 0);
   const content = await readFile(join(root, path));
   return explaining(path, () => {
-    const lines = /\.json$/i.test(path) ? readDocument(content) : decodeText(content).split(/[\r\n]/);
+    const lines = /\.json$/i.test(path)
+      ? readDocument(content)
+      : decodeText(content).split(/[\r\n]/);
     const names = z.array(z.string().trim()).safeParse(lines).data?.filter(Boolean);
     if (!names || new Set(names).size !== names.length) {
       throw new InputError('It is not a list of distinct names. List one for each label.');

@@ -81,7 +81,8 @@ function locator(images: ImageFile[], beside: string) {
     const spell = ({ name }: ImageFile) => (path === bare(path) ? bare(name) : name);
     const namesakes = byName.get(posix.basename(bare(path))) ?? [];
     const exact = namesakes.filter((image) => spell(image) === posix.join(beside, path));
-    const matches = exact.length > 0 ? exact : namesakes.filter((image) => endAlike(spell(image), path));
+    const matches =
+      exact.length > 0 ? exact : namesakes.filter((image) => endAlike(spell(image), path));
     if (matches.length !== 1) {
       const fault = matches.length === 0 ? 'is not in the folder' : 'fits several images';
       throw new InputError(`${place}: "${written}" ${fault}. Give its path within the folder.`);

@@ -17,11 +17,18 @@ export async function readFolder(request: Request, root: string, readFile: FileR
   return names ? withClasses(dataset, { names, named: true }) : dataset;
 }
 
-async function readListed(request: Request, listing: Listing, readFile: FileReader): Promise<Dataset> {
+async function readListed(
+  request: Request,
+  listing: Listing,
+  readFile: FileReader,
+): Promise<Dataset> {
   const { root, images, others } = listing;
   const dataFiles = others.filter((path) => DATA_FILE.test(path));
   // A figure may lie beside data files, and a list beside images.
   if (images.length > 0 && images.length >= dataFiles.length) {
+    if (request.options.severity !== undefined) {
+      throw new InputError('It holds image files. Write "severity" under "corruption".');
+    }
     const manifest = await findManifest(request, listing);
     return manifest ? readManifest(request, listing, manifest) : readClassFolders(request, images);
   }

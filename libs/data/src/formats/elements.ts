@@ -23,7 +23,8 @@ const DECODERS: Record<string, Decoder> = {
   i4: (buffer) => new Int32Array(buffer),
   i8: (buffer) => Float64Array.from(new BigInt64Array(buffer), Number),
   f2: (buffer) => Float32Array.from(new Uint16Array(buffer), fromHalf),
-  bfloat2: (buffer) => new Float32Array(Uint32Array.from(new Uint16Array(buffer), (bits) => bits << 16).buffer),
+  bfloat2: (buffer) =>
+    new Float32Array(Uint32Array.from(new Uint16Array(buffer), (bits) => bits << 16).buffer),
   f4: (buffer) => new Float32Array(buffer),
   f8: (buffer) => new Float64Array(buffer),
 };

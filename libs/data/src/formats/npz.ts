@@ -36,9 +36,9 @@ export async function unpackNpz(path: string, folder: string, packedBytes: numbe
     // The zip reader fails an entry that grows past the size which it declares.
     total += member.uncompressedSize;
     limitUnpacking(total, packedBytes);
-      const target = createWriteStream(join(folder, `${names.length}.npy`));
-      await pipeline(await archive.openReadStreamPromise(member), verifying(member), target);
-      names.push(member.fileName.slice(0, -'.npy'.length));
+    const target = createWriteStream(join(folder, `${names.length}.npy`));
+    await pipeline(await archive.openReadStreamPromise(member), verifying(member), target);
+    names.push(member.fileName.slice(0, -'.npy'.length));
   }
   await writeFile(join(folder, 'names.json'), JSON.stringify(names));
 }

@@ -15,6 +15,7 @@ import { isSafetensors, openSafetensors } from './safetensors';
 import { blamingFile, limitUnpacking, watching } from './unpacking';
 
 const HEAD_BYTES = 512;
+const TEXT_SAMPLE_BYTES = 1 << 16;
 const TAR_MAGIC_OFFSET = 257;
 const UNKNOWN =
   'It is not an NPZ, NPY, safetensors, IDX, CIFAR, CSV or Parquet file, nor a folder of images.';
@@ -36,7 +37,7 @@ export async function openContent(file: LocalContent, cacheFolder: string): Prom
   if (isZip(head) && (await blamingFile(() => holdsOnlyArrays(path)))) {
     return { format: 'arrays', arrays: await openUnpackedNpz(await unpacked('npz', unpackNpz)) };
   }
-  if (isZip(head) || head.includes('ustar', TAR_MAGIC_OFFSET)) {
+  if (isZip(head) || isTar(head)) {
     const { unpackArchive } = await import('./archive');
     return { format: 'folder', path: await unpacked('archive', unpackArchive) };
   }
@@ -49,6 +50,10 @@ export async function openArrays(file: LocalContent, cacheFolder: string): Promi
     throw new InputError('It is not an NPZ, NPY or safetensors file. Save the arrays as one.');
   }
   return opened.arrays;
+}
+
+function isTar(head: Buffer): boolean {
+  return !isText(head) && head.toString('latin1', TAR_MAGIC_OFFSET).startsWith('ustar');
 }
 
 function openPlain(path: string, head: Buffer): Opened {
@@ -67,10 +72,17 @@ function openPlain(path: string, head: Buffer): Opened {
   return { format: 'arrays', arrays: openIdxOrCifar(path, head) };
 }
 
-/** The pixels of a CIFAR record can be those of letters, but then make no lines. */
 function openText(path: string): Opened {
-  const hasLines = /[\r\n].*[\r\n]/s.test(readHead(path, 1 << 20).toString('latin1'));
-  const cifar = hasLines ? undefined : openCifar(path);
+  const sample = readHead(path, TEXT_SAMPLE_BYTES);
+  const start = sample.toString('latin1');
+  if (/^\s*<(!doctype|html)/i.test(start)) {
+    throw new InputError('It is a web page. Download the file itself.');
+  }
+  if (start.startsWith('version https://git-lfs')) {
+    throw new InputError('It only points to a file in Git LFS. Run "git lfs pull".');
+  }
+  // A CIFAR file may start with the label 9, which is a tab, and pixels as bright as letters.
+  const cifar = isText(sample) ? undefined : openCifar(path);
   return cifar ? { format: 'arrays', arrays: cifar } : { format: 'csv', path };
 }
 

@@ -18,7 +18,9 @@ export function graphFromArrays({ name, file, options }: Request, arrays: Arrays
   const label = options.columns?.label;
   const labels = label ? namedArray(arrays, label) : findArray(arrays, KEYS.class);
   const column = labels && readColumn(labels, 'class', length);
-  const texts = range(length).map((node) => (column ? at(column.names, at(column.codes, node)) : ''));
+  const texts = range(length).map((node) =>
+    column ? at(column.names, at(column.codes, node)) : '',
+  );
   return {
     nodes: { ...rows, name, columns: {}, originOf: (row) => ({ file: file.sha256, row }) },
     ids: range(length).map(String),

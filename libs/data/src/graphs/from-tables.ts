@@ -60,10 +60,15 @@ async function readIds(table: Table, column: number): Promise<string[]> {
 async function readEdges(table: Table, ids: string[]): Promise<Graph['edges']> {
   const named = ENDS.flatMap((names) => findColumn(table, undefined, names) ?? []);
   if (named.length !== 2 && table.header.length !== 2) {
-    throw new InputError(`Its columns are ${table.header.join(', ')}. Name two "source" and "target".`);
+    throw new InputError(
+      `Its columns are ${table.header.join(', ')}. Name two "source" and "target".`,
+    );
   }
   const nodeOf = new Map(ids.map((id, node) => [id, node]));
-  const sides = (named.length === 2 ? named : [0, 1]).map((column) => ({ column, nodes: [] as number[] }));
+  const sides = (named.length === 2 ? named : [0, 1]).map((column) => ({
+    column,
+    nodes: [] as number[],
+  }));
   for await (const { place, cells } of table.rows()) {
     for (const { column, nodes } of sides) {
       const node = nodeOf.get(textOf(cells[column]));
@@ -73,5 +78,8 @@ async function readEdges(table: Table, ids: string[]): Promise<Graph['edges']> {
       nodes.push(node);
     }
   }
-  return { sources: Int32Array.from(at(sides, 0).nodes), targets: Int32Array.from(at(sides, 1).nodes) };
+  return {
+    sources: Int32Array.from(at(sides, 0).nodes),
+    targets: Int32Array.from(at(sides, 1).nodes),
+  };
 }

@@ -3,7 +3,11 @@ import type { DataContext } from '../load';
 import type { Graph, GraphInput } from './graph';
 
 /** Opens a graph input. `name` is its path in the spec, such as `inputs.graph`. */
-export async function loadGraph(context: DataContext, input: GraphInput, name: string): Promise<Graph> {
+export async function loadGraph(
+  context: DataContext,
+  input: GraphInput,
+  name: string,
+): Promise<Graph> {
   const { files } = context;
   if (input.from.length > 2) {
     throw new InputError(`${name}.from takes one file, or the two tables [nodes, edges].`);

@@ -13,7 +13,8 @@ export async function readGraph(request: Request, edges?: LocalContent): Promise
     ? await explaining(request.name, () => graphFromTables(request, edges))
     : await findGraph(request);
   if (!graph) {
-    const cure = 'Give an NPZ file with "features" and "edges", or a table of nodes and one of edges';
+    const cure =
+      'Give an NPZ file with "features" and "edges", or a table of nodes and one of edges';
     throw new InputError(`${request.name} (${request.file.filename}) has no edges. ${cure}.`);
   }
   return graph;

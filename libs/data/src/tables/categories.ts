@@ -32,7 +32,8 @@ export function addCategories(found: Categories, table: Table, roles: Roles, row
     const written = textOf(row.cells[column]);
     const names = table.namesOf(column);
     // Hugging Face gives -1 to a row without a label. NA may well be a region, so it is a name.
-    const isGap = (role === 'label' ? isMissing(written) : written === '') || (names && written === '-1');
+    const isGap =
+      (role === 'label' ? isMissing(written) : written === '') || (names && written === '-1');
     (found.texts[role] ??= []).push(isGap ? '' : written);
     if (isGap) {
       found.gaps[role] ??= `${row.place} has nothing under "${at(table.header, column)}"`;

@@ -1,4 +1,4 @@
-import { createWriteStream } from 'node:fs';
+import { createWriteStream, statSync } from 'node:fs';
 import { readFile, writeFile } from 'node:fs/promises';
 import { hash } from 'node:crypto';
 import { join } from 'node:path';
@@ -21,17 +21,22 @@ export interface Converted {
 }
 
 /** Parses a table once, into a form that can be read by rows. */
-export async function convertTable(request: Request, table: Table, roles: Roles): Promise<Converted> {
+export async function convertTable(
+  request: Request,
+  table: Table,
+  roles: Roles,
+): Promise<Converted> {
   const { file, options, cacheFolder } = request;
   const key = `${file.sha256}-table1-${hash('sha1', JSON.stringify([roles, options.decimal]))}`;
   const folder = await cachedFolder(cacheFolder, key, async (draft) => {
+    const { size } = statSync(file.path);
     const index = { ends: [] as number[], categories: noCategories() };
     async function* encodeRows() {
       for await (const row of table.rows(roles.features)) {
         const bytes = encodeRow(table, roles, row, index.ends[0]);
         addCategories(index.categories, table, roles, row);
         index.ends.push((index.ends.at(-1) ?? 0) + bytes.length);
-        limitUnpacking(at(index.ends, -1), file.size);
+        limitUnpacking(at(index.ends, -1), size);
         yield bytes;
       }
     }
@@ -86,7 +91,9 @@ function toNumber(cell: unknown, { place }: TableRow, column: string): number {
   }
   const text = textOf(cell).slice(0, 40);
   if (isMissing(text)) {
-    throw new InputError(`${place} has no number under "${column}". Fill it in, or remove the row.`);
+    throw new InputError(
+      `${place} has no number under "${column}". Fill it in, or remove the row.`,
+    );
   }
   const fault = `${place} has "${text}" under "${column}", which is not a number like the others`;
   const cure = 'Correct it, or name the column under "columns" as "label" or in "ignore"';

@@ -10,7 +10,7 @@ export const LEXING = {
   record_delimiter: ['\r\n', '\n', '\r'],
   relax_column_count: true,
   relax_quotes: true,
-  ltrim: true,
+  trim: true,
 };
 
 export interface Dialect {

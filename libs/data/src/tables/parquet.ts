@@ -33,7 +33,13 @@ const BOUNDED: Compressors = mapValues<Decompress, Decompress>(
 
 const huggingFaceSchema = z.object({
   info: z.object({
-    features: z.record(z.string(), z.object({ names: z.array(z.string()) }).optional().catch(undefined)),
+    features: z.record(
+      z.string(),
+      z
+        .object({ names: z.array(z.string()) })
+        .optional()
+        .catch(undefined),
+    ),
   }),
 });
 

@@ -8,7 +8,17 @@ export const USUAL_NAMES = {
   client: ['client', 'client_id'],
   domain: ['domain'],
   part: ['split', 'part'],
-  image: ['image', 'path', 'file', 'filename', 'file_name', 'filepath', 'file_path', 'image_path', 'img'],
+  image: [
+    'image',
+    'path',
+    'file',
+    'filename',
+    'file_name',
+    'filepath',
+    'file_path',
+    'image_path',
+    'img',
+  ],
   id: ['id', 'node', 'node_id'],
 };
 

@@ -25,7 +25,9 @@ export async function readTable(request: Request, table: Table, labels?: Column)
   const rows = rowsOfPart(categories, range(ends.length), request.options.part);
   const columns = toColumns(categories, rows);
   if (labels && labels.codes.length !== rows.length) {
-    throw new InputError(`It has ${rows.length} rows, but there are ${labels.codes.length} labels.`);
+    throw new InputError(
+      `It has ${rows.length} rows, but there are ${labels.codes.length} labels.`,
+    );
   }
   columns.class = labels ?? columns.class;
   warnOfLookalikes(request, columns);
@@ -38,7 +40,12 @@ export async function readTable(request: Request, table: Table, labels?: Column)
   return areImages ? named : frameImages(named, request.options);
 }
 
-export function featureRows(request: Request, table: Table, roles: Roles, converted: Converted): Dataset {
+export function featureRows(
+  request: Request,
+  table: Table,
+  roles: Roles,
+  converted: Converted,
+): Dataset {
   const array = featuresOf(converted);
   const names = roles.features.map((column) => simplifyName(at(table.header, column)));
   return {

@@ -37,5 +37,9 @@ export function textOf(cell: unknown): string {
   }
   const isPlain = ['string', 'number', 'bigint', 'boolean'].includes(typeof cell);
   const text = isPlain && !Number.isNaN(cell) ? String(cell) : '';
-  return text.normalize().replace(/[\u200b\ufeff]/g, '').replace(/\s+/g, ' ').trim();
+  return text
+    .normalize()
+    .replace(/[\u200b\ufeff]/g, '')
+    .replace(/\s+/g, ' ')
+    .trim();
 }

@@ -13,7 +13,7 @@ function utf16Of([first, second, third, fourth]: Buffer): string | undefined {
 
 export function isText(head: Buffer): boolean {
   const text = new TextDecoder(utf16Of(head) ?? 'utf-8').decode(head);
-  return text !== '' && !/[^\P{Cc}\t\r\n]/u.test(text.replace(/\p{Cc}$/u, ''));
+  return head.length > 3 && !/[^\P{Cc}\t\r\n]/u.test(text);
 }
 
 /** UTF-16 by its first bytes, UTF-8 if all of it is valid as such, and else what Windows writes. */

@@ -1,7 +1,8 @@
 import type { Dataset } from '@shiftwork/data';
 import type { Model } from '@shiftwork/engine';
-import { InputError, isRecord, range, readDocument } from '@shiftwork/protocol';
+import { InputError, isRecord, readDocument } from '@shiftwork/protocol';
 import { z } from 'zod';
+import { FORMAT_KEY } from './load-model';
 
 /** Where other tools, and people, keep the names of a model's outputs. */
 const CLASS_KEYS = ['names', 'id2label', 'classes', 'class_names', 'labels'];
@@ -11,9 +12,13 @@ const namesSchema = z.array(z.string());
 
 /** A name for each output, if the metadata has a list of them, or a map from their numbers. */
 export function carriedClasses({ graph }: Model, count: number): string[] | undefined {
+  // In a model that Shiftwork wrote, they may be those of a head that it has replaced.
+  if (FORMAT_KEY in graph.metadata) {
+    return undefined;
+  }
   const lists = CLASS_KEYS.map((key) => {
     const value = parse(graph.metadata[key]);
-    const listed = isRecord(value) ? range(count).map((index) => value[index]) : value;
+    const listed = isRecord(value) ? Object.keys(value).map((_, index) => value[index]) : value;
     return namesSchema.length(count).safeParse(listed).data;
   });
   // Transformers calls outputs that nobody named LABEL_0, LABEL_1 and so on.

@@ -1,4 +1,5 @@
 import {
+  atImageSize,
   type Classes,
   classesOf,
   type Dataset,
@@ -6,11 +7,13 @@ import {
   requireColumn,
   resizeImages,
   withClasses,
+  withFeatures,
 } from '@shiftwork/data';
 import { formatShape, type Model, placeholder, sameShape, type Shape } from '@shiftwork/engine';
 import { at, explaining, InputError, productOf } from '@shiftwork/protocol';
 import type { Random } from '@shiftwork/random';
 import { type Architecture, buildModel } from '../architectures/architectures';
+import { carriedClasses, carriedFeatures, carryingFeatures } from './carried-names';
 import { Classifier, describeModel } from './classifier';
 import { withoutFinalSoftmax } from './graph-edits';
 import type { LoadedModel } from './load-model';
@@ -27,7 +30,7 @@ export function asClassifier(loaded: LoadedModel, datasets: Dataset[], warn: War
     const classes = own.named
       ? own
       : classesForOutputs(plain.classCount, classesOf(datasets), warn);
-    return new Classifier(model, shape, classes, trainedOn);
+    return new Classifier(carryingFeatures(model, at(datasets, 0)), shape, classes, trainedOn);
   });
 }
 
@@ -37,7 +40,8 @@ export function toClassifier(given: Model, offered: Shape): Classifier {
   const described = describeModel(model);
   const shape = inputShapeOf(model, described.shape ?? offered);
   const count = countOutputs(model, shape);
-  const own = described.classes && { names: described.classes, named: true };
+  const names = described.classes ?? carriedClasses(model, count);
+  const own = names && { names, named: true };
   return new Classifier(model, shape, own ?? numberedClasses(count), described.trainedOn);
 }
 
@@ -48,7 +52,7 @@ export function withHeadFor(loaded: LoadedModel, datasets: Dataset[], random: Ra
     const { model, shape, trainedOn } = toClassifier(loaded.model, at(datasets, 0).shape);
     warnOfFixedBatch(loaded, warn);
     const renewed = withNewHead(model, shape, classes.names.length, random);
-    return new Classifier(renewed, shape, classes, trainedOn);
+    return new Classifier(carryingFeatures(renewed, at(datasets, 0)), shape, classes, trainedOn);
   });
 }
 
@@ -64,7 +68,7 @@ export function newClassifier(architecture: Architecture, datasets: Dataset[], r
   const { shape } = at(datasets, 0);
   const classes = classesToLearn(datasets);
   const model = buildModel(architecture, shape, classes.names.length, random);
-  return new Classifier(model, shape, classes);
+  return new Classifier(carryingFeatures(model, at(datasets, 0)), shape, classes);
 }
 
 function classesToLearn(datasets: Dataset[]): Classes {
@@ -79,7 +83,8 @@ function classesToLearn(datasets: Dataset[]): Classes {
 
 /** A data set as a classifier takes it: at its size, and with labels that index its outputs. */
 export function fitData(dataset: Dataset, classifier: Classifier, warn: Warn): Dataset {
-  return withClasses(fitShape(dataset, classifier.shape, warn), classifier.classes);
+  const ordered = withFeatures(dataset, carriedFeatures(classifier.model));
+  return withClasses(fitShape(ordered, classifier.shape, warn), classifier.classes);
 }
 
 function inputShapeOf({ graph }: Model, offered: Shape): Shape {
@@ -127,8 +132,12 @@ export function fitShape(dataset: Dataset, shape: Shape, warn: Warn): Dataset {
   if (!areImages || !height || !width) {
     throw new InputError(`${dataset.name} ${sizes}. Use a model that was made for such rows.`);
   }
+  // Image files are read at the model's size, and grey ones in colour, with nothing lost.
+  if (dataset.readAt && (channels === 3 || channels === dataset.shape[0])) {
+    return atImageSize(dataset, { channels: channels ?? 3, height, width });
+  }
   if (dataset.shape[0] !== channels) {
-    const cure = `Give images of ${channels} channels, or a model that takes ${dataset.shape[0]}`;
+    const cure = `Set "channels: ${channels}", or give a model that takes ${dataset.shape[0]}`;
     throw new InputError(`${dataset.name} ${sizes} (channels x height x width). ${cure}.`);
   }
   warn(`${dataset.name} ${sizes}, so its images are resized.`);

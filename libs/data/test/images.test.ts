@@ -1,0 +1,214 @@
+import { cpSync, readFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
+import { gzipSync } from 'node:zlib';
+import { listFiles, packFiles } from '@shiftwork/files';
+import { mapValues, range } from '@shiftwork/protocol';
+import { zipSync } from 'fflate';
+import { describe, expect, it } from 'vitest';
+import { temporaryFolder } from '../../../test/support/folders';
+import { labelsOf, resizeImages } from '../src';
+import {
+  arraysOf,
+  asBytes,
+  collection,
+  fileWith,
+  fixture,
+  load,
+  namesOf,
+  refusal,
+  valuesOf,
+} from './support';
+
+const PHOTOS = collection('photos');
+const PNG = readFileSync(collection('photos/cat/b-grey.png'));
+
+const filesAt = (paths) => Object.fromEntries(paths.map((path) => [path, PNG]));
+const folderWith = (paths, others = {}) => temporaryFolder({ ...filesAt(paths), ...others });
+
+/** For each photo, its largest distance from what torchvision made of it, in steps of 1/255. */
+async function distances(dataset, key) {
+  const expected = (await arraysOf(collection('photos.npz')))[key];
+  const pixels = expected.shape[1] * expected.shape[2];
+  const distanceOf = async (row) => {
+    const wanted = expected.readRows([row]);
+    const gaps = asBytes(await dataset.read([row])).map((value, index) =>
+      Math.abs(value - wanted[(index % pixels) * 3 + Math.floor(index / pixels)]),
+    );
+    return Math.max(...gaps);
+  };
+  return Promise.all(range(expected.length).map(distanceOf));
+}
+
+describe('class folders', () => {
+  it.each([
+    ['stretched', async () => resizeImages(await load(PHOTOS), 6, 8)],
+    ['stretched', () => load({ from: PHOTOS, resize: [6, 8] })],
+    ['cropped', () => load({ from: PHOTOS, resize: 8, crop: 5 })],
+    [
+      'cropped',
+      async () => resizeImages(await load({ from: PHOTOS, resize: 8, crop: true }), 5, 5),
+    ],
+  ])('give photos of every kind as torchvision does, %s', async (key, open) => {
+    const dataset = await open();
+    expect(namesOf(dataset.columns.class).join()).toBe('cat,cat,cat,dog,dog,dog,dog');
+    // Pillow rounds between its two passes, and the large photo is shrunk in two steps.
+    const found = await distances(dataset, key);
+    expect(
+      found.filter((distance, row) => distance > (row === 5 ? 3 : 1)),
+      String(found),
+    ).toEqual([]);
+  });
+
+  it('are the same in a zip and a tar', async () => {
+    const files = await listFiles(PHOTOS);
+    const members = files.map(({ path }) => [`pets/${path}`, readFileSync(join(PHOTOS, path))]);
+    const archives = [
+      zipSync(Object.fromEntries(members)),
+      gzipSync(await buffer(packFiles(PHOTOS, files))),
+    ];
+    const expected = await valuesOf(await load(PHOTOS));
+    for (const archive of archives) {
+      expect(await valuesOf(await load(fileWith(archive)))).toEqual(expected);
+    }
+  });
+
+  it('pass over stray files, and spell names alike', async () => {
+    const strays = ['.DS_Store', '猫/Thumbs.db', '猫/._1.png', '__MACOSX/猫/1.png', 'README.md'];
+    const paths = ['猫/1.png', `${'émeu'.normalize('NFD')}/ü.PNG`];
+    const dataset = await load(
+      folderWith(
+        paths,
+        mapValues(filesAt(strays), () => 'stray'),
+      ),
+    );
+    expect(namesOf(dataset.columns.class)).toEqual(['émeu', '猫']);
+    expect(dataset.shape).toEqual([1, 9, 14]);
+  });
+
+  it('name clients and parts by their levels', async () => {
+    const from = folderWith(['train/oslo/cat/1.png', 'train/rome/dog/2.png', 'val/oslo/dog/3.png']);
+    const levels = ['client', 'class'];
+    const { columns } = await load({ from, part: 'train', levels });
+    expect([namesOf(columns.client), namesOf(columns.class)]).toEqual([
+      ['oslo', 'rome'],
+      ['cat', 'dog'],
+    ]);
+    expect((await load({ from, part: 'validation', levels })).originOf(0).row).toBe(2);
+    expect(await refusal(load({ from, levels }))).toContain('the folders train, val above');
+  });
+
+  it('are unlabelled where images lie loose', async () => {
+    expect((await load(folderWith(['1.png', '2.png']))).columns.class).toBeUndefined();
+  });
+
+  it.each([
+    [['train/1.png', 'test/2.png'], {}, 'Choose one with "part"'],
+    [['cat/1.png', 'cover.png'], {}, 'cat/1.png and cover.png lie at different depths'],
+    [['cat/1.png'], { 'dog/2.jpg': 'text' }, 'dog/2.jpg: It is not a whole image'],
+    [[], { 'vast.png': readFileSync(collection('vast.png')) }, 'limit of 100000000 pixels'],
+    [[], { 'notes.md': '' }, 'It holds no images, arrays or tables'],
+  ])('%j is refused where it is in doubt or broken', async (paths, others, cause) => {
+    expect(await refusal(load(folderWith(paths, others)))).toContain(cause);
+  });
+
+  it('decode only the rows that are read, and each once', async () => {
+    const from = temporaryFolder();
+    const cacheFolder = temporaryFolder();
+    cpSync(PHOTOS, from, { recursive: true });
+    const dataset = await load(from, { cacheFolder });
+    rmSync(join(from, 'dog'), { recursive: true });
+    const first = await dataset.read([0, 2]);
+    rmSync(join(from, 'cat'), { recursive: true });
+    expect(await (await load(from, { cacheFolder })).read([0, 2])).toEqual(first);
+  });
+});
+
+describe('a manifest', () => {
+  const paths = ['images/a.png', 'images/b.png', 'images/c.png'];
+  const manifest = 'File;Label;Client\nimages\\c.png;cat;7\n/home/me/images/a.png;dog;8\nb;cat;7\n';
+
+  it.each([
+    ['in the folder', () => folderWith(paths, { 'metadata.csv': manifest })],
+    ['under labels', () => ({ from: folderWith(paths), labels: fileWith(manifest) })],
+  ])('%s lists images, labels and clients', async (_, input) => {
+    const dataset = await load(input());
+    expect(range(3).map((row) => dataset.originOf(row).row)).toEqual([2, 0, 1]);
+    expect(namesOf(dataset.columns.class)).toEqual(['cat', 'dog', 'cat']);
+    expect(namesOf(dataset.columns.client)).toEqual(['7', '8', '7']);
+  });
+
+  it('names the line of a missing image', async () => {
+    const from = folderWith(paths, { 'list.csv': 'path,label\na.png,x\nd.png,y\n' });
+    expect(await refusal(load(from))).toContain('list.csv: line 3: "d.png" is not in the folder');
+  });
+});
+
+describe('parts', () => {
+  it('of Hugging Face shards have their images and class names', async () => {
+    const dataset = await load({ from: collection('hub'), part: 'train' });
+    expect(asBytes(await valuesOf(dataset))).toEqual(range(120));
+    expect(dataset.columns.class.names).toEqual(['zebra', 'ant', 'moth']);
+    expect(labelsOf(dataset)).toEqual([2, 0, 1, 2]);
+    expect((await load({ from: collection('hub'), part: 'test' })).columns.class).toBeUndefined();
+    expect(await refusal(load(collection('hub')))).toContain('"part": test or train');
+  });
+
+  it('of an NPZ file are different rows', async () => {
+    const open = (part) => load({ from: collection('keras.npz'), part });
+    const [train, test] = [await open('train'), await open('test')];
+    expect(asBytes([...(await valuesOf(train)), ...(await valuesOf(test))])).toEqual(range(120));
+    expect(namesOf(test.columns.class)).toEqual(['2']);
+    expect(test.originOf(0)).not.toEqual(train.originOf(0));
+  });
+
+  it.each([
+    ['test', ['7', '9']],
+    ['train', ['7', '8']],
+  ])('follow a mask: %s', async (part, sites) => {
+    const dataset = await load({
+      from: collection('masked.npz'),
+      part,
+      columns: { domain: 'site' },
+    });
+    expect(namesOf(dataset.columns.domain)).toEqual(sites);
+  });
+
+  it('of CIFAR-10-C are its corruptions, each at five severities', async () => {
+    const from = collection('corrupted');
+    const snow = await load({ from, part: 'snow', severity: 3 });
+    expect([...new Set(asBytes(await valuesOf(snow)))]).toEqual([104, 105]);
+    expect(namesOf(snow.columns.class)).toEqual(['1', '0']);
+    const all = await load({ from, severity: 5 });
+    expect(namesOf(all.columns.domain)).toEqual(['fog', 'fog', 'snow', 'snow']);
+    expect(await refusal(load({ from: collection('table.csv'), severity: 1 }))).toContain(
+      'five times',
+    );
+  });
+
+  it("of MNIST's and CIFAR's folders find their labels and names", async () => {
+    const from = temporaryFolder({
+      't10k-images-idx3-ubyte.gz': readFileSync(fixture('images.idx.gz')),
+      't10k-labels-idx1-ubyte.gz': readFileSync(fixture('labels.idx.gz')),
+      'data_batch_1.bin': Buffer.alloc(3073, 1),
+      'data_batch_2.bin': Buffer.alloc(3073, 0),
+      'batches.meta.txt': '\ufeffz\r\ny \r\nx\r\n\r\n',
+    });
+    expect(namesOf((await load({ from, part: 'test' })).columns.class)).toEqual([
+      'x',
+      'z',
+      'y',
+      'x',
+    ]);
+    expect(namesOf((await load({ from, part: 'train' })).columns.class)).toEqual(['y', 'z']);
+  });
+});
+
+it('crops arrays, and makes them grey', async () => {
+  const from = fixture('channels-first.npz');
+  expect(asBytes(await (await load({ from, crop: [2, 1] })).read([0]))).toEqual([
+    2, 7, 12, 17, 22, 27,
+  ]);
+  const [grey] = await (await load({ from, channels: 1 })).read([0]);
+  expect(grey * 255).toBeCloseTo(0.587 * 10 + 0.114 * 20, 4);
+});
