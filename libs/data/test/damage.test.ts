@@ -67,6 +67,12 @@ describe('a file that is refused', () => {
     expect(await refusal(load(fileWith(content)))).toContain(cause);
   });
 
+  it('is a Parquet file in which the header of a page ends early', async () => {
+    const content = readFileSync(collection('snappy.parquet'));
+    content[content.indexOf(Buffer.from('151015041500', 'hex')) + 2] = 0;
+    expect(await refusal(load(fileWith(content)))).toContain('a page has a broken header');
+  });
+
   it('is an archive that leads out of its folder', async () => {
     const content = zipSync({ '../a.png': new Uint8Array(1) });
     expect(await refusal(load(fileWith(content)))).toContain('leads out of the archive');

@@ -134,7 +134,8 @@ describe('a file that cannot be used', () => {
   });
 
   it.each([
-    ['', 'It is not an NPZ, NPY'],
+    ['', 'It is empty'],
+    ['a,b\n1\0,2\n', 'nor CSV free of control characters'],
     ['<html>404</html>', 'It is a web page'],
     ['version https://git-lfs.github.com/spec/v1\nsize 12\n', 'git lfs pull'],
   ])('refuses the content %j', async (content, cause) => {

@@ -18,7 +18,7 @@ const HEAD_BYTES = 512;
 const TEXT_SAMPLE_BYTES = 1 << 16;
 const TAR_MAGIC_OFFSET = 257;
 const UNKNOWN =
-  'It is not an NPZ, NPY, safetensors, IDX, CIFAR, CSV or Parquet file, nor a folder of images.';
+  'It is not an NPZ, NPY, safetensors, IDX, CIFAR or Parquet file, nor CSV free of control characters.';
 
 export type Opened =
   { format: 'arrays'; arrays: Arrays } | { format: 'folder' | 'csv' | 'parquet'; path: string };
@@ -57,6 +57,9 @@ function isTar(head: Buffer): boolean {
 }
 
 function openPlain(path: string, head: Buffer): Opened {
+  if (head.length === 0) {
+    throw new InputError('It is empty. Copy or download it again.');
+  }
   if (isNpy(head)) {
     return { format: 'arrays', arrays: { data: openNpy(path) } };
   }

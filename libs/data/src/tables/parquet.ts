@@ -13,11 +13,12 @@ import {
 import { compressors, decompressZstd } from 'hyparquet-compressors';
 import { z } from 'zod';
 import { blamingFile, limitUnpacking } from '../formats/unpacking';
+import { checkPages } from './parquet-pages';
 import type { Table } from './table';
 
 type Decompress = (input: Uint8Array, length: number) => Uint8Array;
 
-/** No page may give more than it declares, nor declare more than a row group may hold. */
+/** No page may give more than it declares. The copy gives each a buffer of its own. */
 const BOUNDED: Compressors = mapValues<Decompress, Decompress>(
   {
     ...compressors,
@@ -25,10 +26,7 @@ const BOUNDED: Compressors = mapValues<Decompress, Decompress>(
     BROTLI: (input, length) => brotliDecompressSync(input, { maxOutputLength: length || 1 }),
     ZSTD: (input, length) => decompressZstd(input, new Uint8Array(length)),
   },
-  (decompress) => (input, length) => {
-    limitRowGroup(length, 0);
-    return new Uint8Array(decompress(input, length));
-  },
+  (decompress) => (input, length) => new Uint8Array(decompress(input, length)),
 );
 
 const huggingFaceSchema = z.object({
@@ -52,9 +50,12 @@ export function openParquet(path: string): Promise<Table> {
     const header = fields.map(({ element }) => element.name);
     const scan = await parquetScan({ file, metadata, compressors: BOUNDED, utf8: false });
     async function* rows() {
+      for (const { meta_data: chunk } of metadata.row_groups.flatMap((group) => group.columns)) {
+        await blamingFile(async () => chunk && checkPages(file, chunk));
+      }
       for (const span of scan.ranges) {
-        const reading = header.map((column) => () => scan.readColumn({ ...span, column }));
-        const columns = await blamingFile(() => Promise.all(reading.map((read) => read())));
+        const read = (column: string) => scan.readColumn({ ...span, column });
+        const columns = await blamingFile(() => Promise.all(header.map(read)));
         if (columns.some(({ length }) => length !== span.rowEnd - span.rowStart)) {
           throw new InputError('It is damaged: its columns differ in length. Copy it again.');
         }
