@@ -32,5 +32,5 @@ it("reads image files at the model's size, and names the cure for colour", async
   const fitted = fitData(await load({ from, range: [1, 7] }), mlpFor(colour), warn);
   expect(await fitted.read([4])).toEqual(await colour.read([5]));
   const grey = mlpFor(await load({ from, channels: 1 }));
-  expect(() => fitData(colour, grey, warn)).toThrow('Set "channels: 1"');
+  expect(() => fitData(colour, grey, warn)).toThrow('convert them with "channels: 1"');
 });

@@ -137,7 +137,7 @@ export function fitShape(dataset: Dataset, shape: Shape, warn: Warn): Dataset {
     return atImageSize(dataset, { channels: channels ?? 3, height, width });
   }
   if (dataset.shape[0] !== channels) {
-    const cure = `Set "channels: ${channels}", or give a model that takes ${dataset.shape[0]}`;
+    const cure = `Give images of ${channels} channels, or convert them with "channels: ${channels}"`;
     throw new InputError(`${dataset.name} ${sizes} (channels x height x width). ${cure}.`);
   }
   warn(`${dataset.name} ${sizes}, so its images are resized.`);
