@@ -13,3 +13,10 @@ it("shows a model's tensors, norm layers and activations, and what cannot use it
   expect(stdout).toMatch(/Softmax +\[1, 2, 17, 17\] +yes/);
   expect(stdout).toMatch(/Cannot: .*bn-adapt.*\n +It needs batch norm/);
 });
+
+it('shows what it understands of a table', async () => {
+  const table = join(import.meta.dirname, '../libs/data/test/fixtures/collections/german.csv');
+  const { stdout } = await runCli(['inspect', table, '--set', 'columns.client=count'], {});
+  expect(stdout).toMatch(/4 rows of 1 features\n +Values run from -2.2500 to 1234.5000/);
+  expect(stdout).toMatch(/dog +2\n +émeu +1\n\n +client +rows/);
+});

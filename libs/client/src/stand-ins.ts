@@ -6,11 +6,11 @@ import {
   unlessMissing,
   ValidationError,
 } from '@shiftwork/protocol';
+import { isDownloadable } from './downloads/download';
 import { fillLocalPaths } from './local-sources';
 import { locate, missingFile } from './upload';
 
 const STAND_IN_START = '0'.repeat(56);
-const REMOTE = /^(https?|hf):/;
 
 /**
  * A spec with made-up hashes for the sources that would be uploaded, so that it can be checked
@@ -18,8 +18,10 @@ const REMOTE = /^(https?|hf):/;
  */
 export async function withStandIns(written: unknown, folder: string) {
   const filled = fillLocalPaths(written);
-  const own = listAllSources(filled).filter(({ source }) => !isServerSource(source));
-  for (const { source, path } of own.filter(({ source }) => !REMOTE.test(source))) {
+  const own = listAllSources(filled).filter(
+    ({ source }) => !isServerSource(source) || isDownloadable(source),
+  );
+  for (const { source, path } of own.filter(({ source }) => !isDownloadable(source))) {
     if (!(await unlessMissing(stat(locate(source, folder))))) {
       throw ValidationError.at(path, missingFile(locate(source, folder)));
     }

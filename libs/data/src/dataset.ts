@@ -24,6 +24,8 @@ export interface Origin {
   /** The file's SHA-256, and its part where that has rows of its own. */
   file: string;
   row: number;
+  /** An image's path within its folder. */
+  path?: string;
 }
 
 /** Rows that are read on demand. Images are [channels, height, width], in [0, 1]. */

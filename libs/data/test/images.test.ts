@@ -94,7 +94,10 @@ describe('class folders', () => {
       ['oslo', 'rome'],
       ['cat', 'dog'],
     ]);
-    expect((await load({ from, part: 'validation', levels })).originOf(0).row).toBe(2);
+    expect((await load({ from, part: 'validation', levels })).originOf(0)).toMatchObject({
+      row: 2,
+      path: 'val/oslo/dog/3.png',
+    });
     expect(await refusal(load({ from, levels }))).toContain('the folders train, val above');
   });
 

@@ -3,7 +3,7 @@ import { download, isDownloadable } from '@shiftwork/client';
 import { describeData } from '@shiftwork/data';
 import { listSources, lookUp, mapSources } from '@shiftwork/protocol';
 import { builtins } from '../services/catalog';
-import { assign } from '../specs';
+import { assign, readAssignment } from '../specs/assignments';
 import { formatData } from '../terminal/data';
 import { showingDownloads } from '../terminal/downloads';
 import type { InspectOptions } from './inspect';
@@ -21,7 +21,9 @@ export async function inspectAny(source: string, options: InspectAnyOptions): Pr
   if (isModel(path)) {
     return (await import('./inspect')).inspect(path, options);
   }
-  const written = (options.set ?? []).reduce(assign, { from: path });
+  const written = (options.set ?? [])
+    .map(readAssignment)
+    .reduce<unknown>((input, assignment) => assign(input, assignment, []), { from: path });
   const paths = new Map<string, string>();
   for (const { source: one } of listSources(written)) {
     paths.set(one, await localPathOf(one));

@@ -16,11 +16,9 @@ export function specCommands(): Command[] {
       lazily(() => import('../commands/kinds'), 'schema'),
     ),
   ];
-  const inspect = command(
-    'inspect <model>',
-    "Show a model's inputs, learned tensors and norm layers, and what can use it.",
-  )
-    .option('--all', 'list every tensor, norm layer and activation')
-    .action(lazily(() => import('../commands/inspect'), 'inspect'));
+  const inspect = command('inspect <source>', 'Show what is understood of a model or a data set.')
+    .addOption(setOption())
+    .option('--all', 'list every tensor, norm layer and activation, or every class and client')
+    .action(lazily(() => import('../commands/inspect-any'), 'inspectAny'));
   return [...commands.map((declared) => declared.addOption(pluginOption())), inspect];
 }

@@ -2,6 +2,7 @@ import { type Client, isStandIn, uploadInputs, withStandIns } from '@shiftwork/c
 import { type Job } from '@shiftwork/protocol';
 import { assign } from './assignments';
 import { faultsOf, pointingAt } from './locate';
+import { showingDownloads } from '../terminal/downloads';
 import type { LocalSpec } from './read';
 
 /** Gives the spec as the server takes it: with `--set` applied, and its files uploaded. */
@@ -10,7 +11,7 @@ export function prepareSpec(client: Client, spec: LocalSpec): Promise<unknown> {
     const kinds = spec.assignments.length > 0 ? (await client.kinds()).items : [];
     const document = spec.assignments.reduce((one, set) => assign(one, set, kinds), spec.document);
     await checkAhead(client, document, spec.folder);
-    return uploadInputs(client, document, spec.folder);
+    return showingDownloads((options) => uploadInputs(client, document, spec.folder, options));
   });
 }
 

@@ -29,6 +29,7 @@ export async function listFolder({ file, cacheFolder }: Request, root: string): 
     .filter((path) => IMAGE.test(path))
     .map((path, index) => ({
       name: path.normalize(),
+      path,
       index,
       read: () => readFile(join(root, path)),
     }));

@@ -18,6 +18,8 @@ export interface ImageFile {
   name: string;
   /** Its place among all images of the file or folder, whichever are selected. */
   index: number;
+  /** Within its folder, if it is a file of its own. */
+  path?: string;
   read(): Promise<Buffer>;
 }
 
@@ -43,7 +45,11 @@ export async function imageDataset(request: Request, images: ImageFile[], column
     columns,
     length: images.length,
     shape: [channels, height, width],
-    originOf: (row) => ({ file: file.sha256, row: at(images, row).index }),
+    originOf: (row) => ({
+      file: file.sha256,
+      row: at(images, row).index,
+      path: at(images, row).path,
+    }),
     read: (rows) => readAt(rows, { channels, height, width }),
     ...(!fixed && { readAt }),
   } satisfies Dataset;

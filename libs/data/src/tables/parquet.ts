@@ -48,6 +48,9 @@ export function openParquet(path: string): Promise<Table> {
     limitSize(metadata.row_groups, file.byteLength);
     const fields = parquetSchema(metadata).children;
     const header = fields.map(({ element }) => element.name);
+    if (header.some((name) => typeof name !== 'string')) {
+      throw new Error('a column has no name');
+    }
     const scan = await parquetScan({ file, metadata, compressors: BOUNDED, utf8: false });
     async function* rows() {
       for (const { meta_data: chunk } of metadata.row_groups.flatMap((group) => group.columns)) {

@@ -1,4 +1,4 @@
-import type { Dataset } from '@shiftwork/data';
+import type { Dataset, Origin } from '@shiftwork/data';
 import { fileOutput, type OutputDraft, type Row } from '@shiftwork/kit';
 import { type Classifier, findDamagedWeight, type Prediction } from '@shiftwork/learning';
 import { InputError } from '@shiftwork/protocol';
@@ -12,6 +12,10 @@ export function modelOutput(trained: Pick<Classifier, 'model' | 'toOnnx'>): Outp
   return fileOutput('model', 'model.onnx', trained.toOnnx());
 }
 
+function placeOf({ row, path }: Origin): Row {
+  return path === undefined ? { row } : { row, path };
+}
+
 /** One row for each prediction. `row` is the row's number in its file. */
 export function predictionRows(
   predictions: readonly Prediction[],
@@ -22,7 +26,7 @@ export function predictionRows(
   const { domain } = dataset.columns;
   return predictions.map(({ predicted, confidence, truth }, position) => ({
     ...(domain && { domain: domain.names[domain.codes[position] ?? -1] }),
-    row: dataset.originOf(position).row,
+    ...placeOf(dataset.originOf(position)),
     predicted: nameOf(predicted),
     confidence,
     ...(truth && { label: nameOf(truth.label) }),
