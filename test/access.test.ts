@@ -251,6 +251,24 @@ describe('workers', () => {
     });
   });
 
+  it('end when their token is revoked', async () => {
+    const { id, token } = await stack.client.admin.issueToken({ owner: 'spare', role: 'worker' });
+    const { queueUrl } = JSON.parse(
+      readFileSync(join(stack.settings.SHIFTWORK_HOME, 'stack.json'), 'utf8'),
+    );
+    const settings = {
+      SHIFTWORK_URL: stack.url,
+      SHIFTWORK_TOKEN: token,
+      SHIFTWORK_QUEUE_URL: queueUrl,
+    };
+    const worker = await stack.addWorker('spare', ['--slots', '1'], settings);
+    await stack.client.admin.revokeToken(id);
+    expect([await worker.ended, worker.stderr]).toEqual([
+      1,
+      expect.stringMatching(/Error: .*does not know the token/),
+    ]);
+  });
+
   it('write nothing under a lease that has ended', async () => {
     const request = { body: '{"warnings": ["late"]}', headers: { [LEASE_TOKEN_HEADER]: 'old' } };
     expect(await statusOf('machine', 'POST', `/v1/leases/${SOME_ID}/reports`, request)).toBe(410);

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Connection } from '@shiftwork/client';
+import { Connection, hasStatus } from '@shiftwork/client';
 import {
   type Heartbeat,
   type HeartbeatReply,
@@ -13,7 +13,7 @@ import {
 import { WorkerQueues } from '@shiftwork/queue';
 import { RunnerPool } from './compute/runner-pool';
 import { Cache, UPKEEP_MS } from './files/cache';
-import { clearAbandonedScratch } from './files/scratch';
+import { clearAbandonedScratch, hasScratchSpace } from './files/scratch';
 import { Lease } from './leases/lease';
 import { describeMachine } from './machine';
 import type { SupervisorSettings } from './settings';
@@ -22,17 +22,24 @@ import type { SupervisorSettings } from './settings';
 const RETRY_SECONDS = 3600;
 const HEARTBEAT_TIMEOUT_MS = 5000;
 
+/** A revoked token, or a server of another protocol. */
+const REFUSALS = [401, 403, 409];
+
 /** Offers a machine to the server, and holds the leases that it is given. It never computes. */
 export class Supervisor {
   private readonly id = randomUUID();
   private readonly leases = new Map<string, Lease>();
   private readonly closing = new AbortController();
+  private readonly refusal = new AbortController();
+  /** Fires, with the server's error as its reason, when the server will have it no longer. */
+  readonly refused = this.refusal.signal;
   private readonly machine: Machine;
   private readonly connection: Connection;
   private readonly queues: WorkerQueues;
   private readonly runners: RunnerPool;
   private readonly cache: Cache;
   private isAccepting = true;
+  private hadSpace = true;
 
   constructor(private readonly settings: SupervisorSettings) {
     const { url, token, queueUrl, logger } = settings;
@@ -125,6 +132,9 @@ export class Supervisor {
         // In case the queue has lost a message.
         this.leases.forEach((lease) => lease.wake());
       } catch (error) {
+        if (REFUSALS.some((status) => hasStatus(error, status))) {
+          this.refusal.abort(error);
+        }
         if (wasReachable && !this.closing.signal.aborted) {
           this.settings.logger.warn(`Heartbeats are failing: ${messageOf(error)}`);
         }
@@ -133,11 +143,23 @@ export class Supervisor {
     }
   }
 
+  /** A worker with a full disk would take job after job, and use up their retries. */
+  private async hasSpace(): Promise<boolean> {
+    const hasSpace = await hasScratchSpace(this.settings.folder);
+    if (this.hadSpace && !hasSpace) {
+      this.settings.logger.warn(
+        `No work is taken while the disk of ${this.settings.folder} is full.`,
+      );
+    }
+    this.hadSpace = hasSpace;
+    return hasSpace;
+  }
+
   private async beat(): Promise<HeartbeatReply> {
     const json: Heartbeat = {
       protocol: WORKER_PROTOCOL,
       machine: this.machine,
-      accepting: this.isAccepting,
+      accepting: (await this.hasSpace()) && this.isAccepting,
       leases: [...this.leases.keys()],
     };
     const options = { json, once: true, signal: AbortSignal.timeout(HEARTBEAT_TIMEOUT_MS) };

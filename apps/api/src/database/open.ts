@@ -3,7 +3,7 @@ import { InputError, messageOf } from '@shiftwork/protocol';
 import pg from 'pg';
 import { DataSource, DefaultNamingStrategy } from 'typeorm';
 import { entities } from './entities';
-import { takeTurn } from './locks';
+import { takeLongTurn } from './locks';
 
 class SnakeCaseColumns extends DefaultNamingStrategy {
   override columnName(property: string): string {
@@ -24,6 +24,8 @@ export async function openDatabase(url: string, migrations = allMigrations): Pro
     parseInt8: true,
     poolSize: 16,
     connectTimeoutMS: 10_000,
+    // An api that freezes or is cut off must not keep its locks from the others.
+    extra: { keepAlive: true, idle_in_transaction_session_timeout: 60_000 },
   });
   try {
     await database.initialize();
@@ -32,7 +34,7 @@ export async function openDatabase(url: string, migrations = allMigrations): Pro
     throw new InputError(`PostgreSQL cannot be reached (${messageOf(error)}). ${cure}`);
   }
   await database.transaction(async (transaction) => {
-    await takeTurn(transaction, 'migrations');
+    await takeLongTurn(transaction, 'migrations');
     await database.runMigrations();
   });
   return database;

@@ -3,6 +3,7 @@ import {
   type Capacity,
   type ControllerAction,
   isFinal,
+  type JobError,
   type Machine,
   messageOf,
   mountsOf,
@@ -11,7 +12,7 @@ import {
 } from '@shiftwork/protocol';
 import { capacityFor } from '@shiftwork/scheduler';
 import { DataSource, type EntityManager } from 'typeorm';
-import type { JobRow } from '../database/entities';
+import { JobRow } from '../database/entities';
 import { abort } from '../lifecycle/commands';
 import { addWarnings, alertParent, lockJob, setStatus, updateJob } from '../lifecycle/jobs';
 import { Loops } from '../platform/loops';
@@ -29,10 +30,13 @@ const CONTROLLERS_TO_PLAN = `
   UNION
   SELECT parent_id FROM jobs WHERE parent_id IS NOT NULL AND NOT is_seen_by_parent`;
 
+const MOST_FAILED_PASSES = 10;
+
 /** Runs the controllers, such as sweeps: shows each its children, and does what it says. */
 @Injectable()
 export class Planner implements OnApplicationBootstrap {
   private knownWorkers = '';
+  private readonly failures = new Map<string, number>();
 
   constructor(
     private readonly database: DataSource,
@@ -64,11 +68,26 @@ export class Planner implements OnApplicationBootstrap {
   private async planAlone(id: string, capacity: Capacity): Promise<void> {
     try {
       await this.database.transaction((transaction) => this.plan(transaction, id, capacity));
+      this.failures.delete(id);
     } catch (error) {
       this.plans.forget(id);
       this.settings.logger.warn(
         `Planning the job ${id} failed, and will repeat: ${messageOf(error)}`,
       );
+      await this.failIfHopeless(id, toJobError(error));
+    }
+  }
+
+  /** A fault that keeps coming back would otherwise leave the job running for ever. */
+  private async failIfHopeless(id: string, error: JobError): Promise<void> {
+    const count = (this.failures.get(id) ?? 0) + (error.code === 'transient' ? 0 : 1);
+    this.failures.set(id, count);
+    if (count >= MOST_FAILED_PASSES) {
+      this.failures.delete(id);
+      await this.database.transaction(async (transaction) => {
+        await abort(transaction, await lockJob(transaction, id), 'failed', error);
+        await transaction.update(JobRow, { parentId: id }, { isSeenByParent: true });
+      });
     }
   }
 

@@ -4,7 +4,7 @@ import { InputError } from '@shiftwork/protocol';
 import { openStore, type Store } from '@shiftwork/storage';
 import type { EntityManager } from 'typeorm';
 import { z } from 'zod';
-import { MAINTENANCE, takeTurn } from '../database/locks';
+import { MAINTENANCE, takeLongTurn } from '../database/locks';
 import { openDatabase } from '../database/open';
 import type { ApiSettings } from '../platform/settings';
 import { Copier, readWhole } from './copier';
@@ -30,10 +30,15 @@ export async function backUp(installation: Installation, location: string): Prom
     openStore(location),
   ]);
   const copier = await Copier.open(installation, target);
-  const database = await openDatabase(installation.databaseUrl);
+  // With no migrations, since the server that uses it may be of an earlier release.
+  const database = await openDatabase(installation.databaseUrl, []);
   try {
     const index = await database.transaction('REPEATABLE READ', async (snapshot) => {
-      await takeTurn(snapshot, MAINTENANCE);
+      await takeLongTurn(snapshot, MAINTENANCE);
+      const applied = await snapshot.query<unknown[]>('SELECT FROM migrations');
+      if (applied.length === 0) {
+        throw new InputError('The database is empty. Check SHIFTWORK_HOME or its URL.');
+      }
       // First, since running jobs will soon replace the checkpoints that the snapshot names.
       await copier.copyFiles(source, 'scratch');
       const tables: Index['tables'] = [];
@@ -41,7 +46,7 @@ export async function backUp(installation: Installation, location: string): Prom
         tables.push({ name, sha256: await copier.write(dumpTable(snapshot, name), tableKey) });
       }
       await copier.copyFiles(source, 'artifacts');
-      return { version: 1, migrations: migrations.length, tables };
+      return { version: 1, migrations: applied.length, tables };
     });
     // The index comes last, so a backup that breaks off leaves the one before it whole.
     await copier.write([Buffer.from(JSON.stringify(index))], () => INDEX_KEY);
@@ -65,6 +70,7 @@ export async function restore(installation: Installation, location: string): Pro
   );
   try {
     await database.transaction(async (transaction) => {
+      await takeLongTurn(transaction, MAINTENANCE);
       await requireEmpty(transaction, index);
       await (await Copier.open(installation, target)).copyFiles(source, 'artifacts', 'scratch');
       await transaction.query(`TRUNCATE ${index.tables.map(({ name }) => name).join()} CASCADE`);

@@ -11,7 +11,7 @@ import {
 import { DataSource, type EntityManager } from 'typeorm';
 import { artifactKey, Blobs } from '../artifacts/blobs';
 import { filesOf } from '../artifacts/folders';
-import { COLLECTION, MAINTENANCE, takeTurn } from '../database/locks';
+import { COLLECTION, MAINTENANCE, takeLongTurn, takeTurn } from '../database/locks';
 import { forgetOldReceipts } from '../http/idempotency';
 
 /** Submits wait while a batch is deleted. */
@@ -42,7 +42,7 @@ export class Collector {
 
   collect({ keepSeconds, dryRun }: CollectionRequest): Promise<Collection> {
     return this.database.transaction(async (turn) => {
-      await takeTurn(turn, MAINTENANCE);
+      await takeLongTurn(turn, MAINTENANCE);
       const { cutoff } = at(await turn.query<{ cutoff: Date }[]>(CUTOFF, [keepSeconds]), 0);
       const marked = await this.mark(cutoff, dryRun);
       const stored = (await this.blobs.store.list('artifacts')).map((key) => basename(key));

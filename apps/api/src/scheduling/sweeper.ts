@@ -1,11 +1,12 @@
 import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import { messageOf } from '@shiftwork/protocol';
 import { WorkerQueues } from '@shiftwork/queue';
 import { DataSource, type EntityManager, type FindOptionsWhere } from 'typeorm';
 import { type JobRow, LeaseRow, WorkerRow } from '../database/entities';
 import { endLease } from '../lifecycle/attempts';
 import { abort } from '../lifecycle/commands';
 import { lockJob } from '../lifecycle/jobs';
-import { promptWorker } from '../lifecycle/leases';
+import { promptWorker, removeLease } from '../lifecycle/leases';
 import { Loops, PASS_INTERVAL_MS } from '../platform/loops';
 import { ApiSettings } from '../platform/settings';
 import { olderThan } from '../workers/presence';
@@ -49,10 +50,13 @@ export class Sweeper implements OnApplicationBootstrap {
     await this.forgetWorkers();
   }
 
-  /** This refills a queue that has lost its data. */
+  /** This refills a queue that has lost its data, and takes back what a leaving worker ignored. */
   private repromptOffers(): Promise<void> {
     const unclaimed = { state: 'offered', promptedAt: olderThan(REPROMPT_SECONDS) } as const;
     return this.forEachLease(unclaimed, async (transaction, lease) => {
+      if (await transaction.existsBy(WorkerRow, { id: lease.workerId, isAccepting: false })) {
+        return removeLease(transaction, lease);
+      }
       await transaction.update(LeaseRow, lease.id, { promptedAt: () => 'now()' });
       await promptWorker(transaction, lease, 'start');
     });
@@ -89,8 +93,7 @@ export class Sweeper implements OnApplicationBootstrap {
 
   private async stopOverdueJobs(): Promise<void> {
     for (const { id } of await this.database.query<{ id: string }[]>(OVERDUE_JOBS, [null])) {
-      await this.database.transaction(async (transaction) => {
-        const job = await lockJob(transaction, id);
+      await this.alone(id, async (transaction, job) => {
         const stillOverdue = await transaction.query<unknown[]>(OVERDUE_JOBS, [id]);
         const message = `It ran past its timeout of ${job.spec.timeout} s. Raise "timeout".`;
         if (stillOverdue.length > 0) {
@@ -111,14 +114,26 @@ export class Sweeper implements OnApplicationBootstrap {
     }
   }
 
+  /** One job's trouble must not hold up the others. */
+  private async alone(id: string, act: (transaction: EntityManager, job: JobRow) => Promise<void>) {
+    try {
+      await this.database.transaction(async (transaction) =>
+        act(transaction, await lockJob(transaction, id)),
+      );
+    } catch (error) {
+      this.settings.logger.warn(
+        `Sweeping the job ${id} failed, and will repeat: ${messageOf(error)}`,
+      );
+    }
+  }
+
   /** Acts on each lease that still meets the condition once its job is locked. */
   private async forEachLease(
     condition: FindOptionsWhere<LeaseRow>,
     act: (transaction: EntityManager, lease: LeaseRow, job: JobRow) => Promise<void>,
   ): Promise<void> {
     for (const { id, jobId } of await this.database.manager.findBy(LeaseRow, condition)) {
-      await this.database.transaction(async (transaction) => {
-        const job = await lockJob(transaction, jobId);
+      await this.alone(jobId, async (transaction, job) => {
         const lease = await transaction.findOneBy(LeaseRow, { ...condition, id });
         if (lease) {
           await act(transaction, lease, job);

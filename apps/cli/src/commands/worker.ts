@@ -24,8 +24,9 @@ export async function worker({ allowCommands = false, ...machine }: WorkerOption
   );
   const stopping = stopSignal();
   logger.info({ url, ...machine }, 'The worker is ready');
-  await untilAborted(stopping);
+  await Promise.race([stopping, supervisor.refused].map(untilAborted));
   await supervisor.stop();
+  supervisor.refused.throwIfAborted();
 }
 
 async function findServer(): Promise<{ url: string; token: string; queueUrl: string }> {

@@ -47,12 +47,17 @@ export async function findStack(): Promise<StackRecord | undefined> {
   return record && isAlive(record.pid) && (await answers(record)) ? record : undefined;
 }
 
-async function answers({ url }: StackRecord): Promise<boolean> {
+async function answers({ url, pid }: StackRecord): Promise<boolean> {
   try {
     const response = await fetch(`${url}/healthz`, { signal: AbortSignal.timeout(30_000) });
     await response.arrayBuffer();
     return response.ok;
-  } catch {
+  } catch (error) {
+    // It holds the port, so a second stack would take its database from under it.
+    if (error instanceof Error && error.name === 'TimeoutError') {
+      const cure = `Wake or end its process, ${pid}.`;
+      throw new Error(`The embedded stack at ${url} does not answer. ${cure}`, { cause: error });
+    }
     return false;
   }
 }

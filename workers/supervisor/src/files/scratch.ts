@@ -1,7 +1,14 @@
-import { readdir, rm } from 'node:fs/promises';
+import { readdir, rm, statfs } from 'node:fs/promises';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { codeOf, unlessMissing } from '@shiftwork/protocol';
+
+const LEAST_FREE_BYTES = 16 * 2 ** 20;
+
+export async function hasScratchSpace(folder: string): Promise<boolean> {
+  const disk = await statfs(folder).catch(() => undefined);
+  return !disk || disk.blocks === 0 || disk.bavail * disk.bsize >= LEAST_FREE_BYTES;
+}
 
 /** The name says whose it is, since supervisors may share their folder. */
 export function scratchFolderFor(folder: string, lease: string): string {

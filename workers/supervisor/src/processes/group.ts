@@ -40,6 +40,8 @@ export class ProcessGroup {
   private async watch(): Promise<void> {
     const { leader } = this;
     const watchdog = leader.pid === undefined ? undefined : startWatchdog(leader.pid);
+    // Without its watchdog it could outlive us.
+    watchdog?.on('error', () => this.signal('SIGKILL'));
     const closed = new Promise((resolve) => leader.once('close', resolve));
     try {
       await once(leader, 'exit');
