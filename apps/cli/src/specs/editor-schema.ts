@@ -13,9 +13,9 @@ export function editorSchemaOf(kinds: Pick<KindSummary, 'name' | 'schema'>[]): S
     type: 'object',
     required: ['kind'],
     properties: { kind: { description: 'What to run.', enum: kinds.map(({ name }) => name) } },
-    allOf: kinds.map(({ name, schema: { $schema: _, ...schema } }) => ({
+    allOf: kinds.map(({ name, schema }) => ({
       if: { required: ['kind'], properties: { kind: { const: name } } },
-      then: withChildren(name, allowingVars(schema)),
+      then: withChildren(name, allowingVars({ ...schema, $schema: undefined })),
     })),
     $defs: { var: VAR },
   };
