@@ -10,6 +10,7 @@ process.env.ORT_DISABLE_TELEMETRY = '1';
 
 // A reader such as `head` may close the pipe early, which is no fault.
 process.stdout.on('error', () => {});
+process.stderr.on('error', () => {});
 
 try {
   await createProgram().parseAsync();
