@@ -79,6 +79,34 @@ CREATE INDEX jobs_unseen ON jobs (parent_id) WHERE parent_id IS NOT NULL AND NOT
 CREATE INDEX jobs_by_pass ON jobs (parent_id, seen_in_pass);
 CREATE INDEX jobs_unfinished ON jobs (parent_id) WHERE finished_at IS NULL;
 CREATE INDEX jobs_by_reuse_key ON jobs (reuse_key) WHERE reuse_key IS NOT NULL AND NOT is_held;
+CREATE INDEX jobs_by_parent ON jobs (parent_id, number);
+CREATE INDEX jobs_without_parent ON jobs (number) WHERE parent_id IS NULL;
+CREATE INDEX jobs_by_kind ON jobs (kind, number);
+CREATE INDEX jobs_by_duration ON jobs (date_part('epoch', finished_at - started_at), number);
+CREATE EXTENSION IF NOT EXISTS pg_trgm;
+CREATE INDEX jobs_by_text ON jobs
+  USING gin ((coalesce(name, '') || ' ' || kind || ' ' || owner) gin_trgm_ops);
+
+-- The summaries once more, as rows, so that an index can sort jobs by any metric.
+CREATE TABLE results (
+  job_number bigint NOT NULL REFERENCES jobs (number) ON DELETE CASCADE,
+  key text NOT NULL,
+  value double precision NOT NULL,
+  PRIMARY KEY (job_number, key)
+);
+CREATE INDEX results_by_value ON results (key, value, job_number);
+
+CREATE FUNCTION copy_summary() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+  DELETE FROM results WHERE job_number = NEW.number;
+  INSERT INTO results SELECT NEW.number, key, value::text::float8 FROM json_each(NEW.summary)
+  WHERE json_typeof(value) = 'number' AND octet_length(key) <= 2000;
+  RETURN NULL;
+END $$;
+CREATE TRIGGER summary_added AFTER INSERT ON jobs
+  FOR EACH ROW WHEN (NEW.summary::text <> '{}') EXECUTE FUNCTION copy_summary();
+CREATE TRIGGER summary_changed AFTER UPDATE OF summary ON jobs
+  FOR EACH ROW WHEN (NEW.summary::text <> OLD.summary::text) EXECUTE FUNCTION copy_summary();
 
 CREATE TABLE attempts (
   job_id uuid NOT NULL REFERENCES jobs ON DELETE CASCADE,
@@ -162,6 +190,7 @@ CREATE TABLE metrics (
   time timestamptz NOT NULL,
   PRIMARY KEY (job_id, attempt, sequence)
 );
+CREATE INDEX metrics_by_curve ON metrics (job_id, key, step, attempt, sequence);
 
 CREATE TABLE logs (
   job_id uuid NOT NULL,
@@ -228,5 +257,6 @@ export class Foundation1798156800000 implements MigrationInterface {
   async down(runner: QueryRunner): Promise<void> {
     const tables = [...SCHEMA.matchAll(/CREATE TABLE (\w+)/g)].map(([, name]) => name);
     await runner.query(`DROP TABLE ${tables.join(', ')}`);
+    await runner.query('DROP FUNCTION copy_summary');
   }
 }

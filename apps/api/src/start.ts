@@ -4,6 +4,7 @@ import { NestFactory } from '@nestjs/core';
 import { FastifyAdapter, type NestFastifyApplication } from '@nestjs/platform-fastify';
 import { AccessModule } from './access/access.module';
 import { ArtifactsModule } from './artifacts/artifacts.module';
+import { DashboardModule } from './dashboard/dashboard.module';
 import { registerBodyParser } from './http/bodies';
 import { serveOpenApi } from './http/openapi';
 import { ProblemFilter } from './http/problem.filter';
@@ -34,6 +35,7 @@ export interface RunningApi {
     SchedulingModule,
     MaintenanceModule,
     SystemModule,
+    DashboardModule,
   ],
 })
 class ApiModule {}

@@ -1,6 +1,7 @@
 import {
   type Artifact,
   type ArtifactFilter,
+  type CurveQuery,
   type DownloadQuery,
   isFinal,
   type Job,
@@ -9,10 +10,12 @@ import {
   type KindSummary,
   type Lineage,
   type LogQuery,
+  type MetricCurve,
   type MetricQuery,
   type Page,
   type StoredLine,
   type StoredPoint,
+  type Table,
   type UploadQuery,
   type WorkerSummary,
 } from '@shiftwork/protocol';
@@ -106,6 +109,16 @@ export class Client {
 
   metrics(id: string, query: Partial<MetricQuery> = {}): Promise<Page<StoredPoint>> {
     return this.connection.json('GET', `${jobPath(id)}/metrics`, { query });
+  }
+
+  /** Each metric with few enough points to draw. */
+  curves(id: string, query: Partial<CurveQuery> = {}): Promise<Page<MetricCurve>> {
+    return this.connection.json('GET', `${jobPath(id)}/curves`, { query });
+  }
+
+  /** A sweep's trials so far, the best first. */
+  trials(id: string): Promise<Table> {
+    return this.connection.json('GET', `${jobPath(id)}/trials`);
   }
 
   logs(id: string, query: Partial<LogQuery> = {}): Promise<Page<StoredLine>> {

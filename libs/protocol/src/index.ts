@@ -1,5 +1,6 @@
 export * from './api/access';
 export * from './api/artifact';
+export * from './api/curves';
 export * from './api/events';
 export * from './api/job';
 export * from './api/kinds';

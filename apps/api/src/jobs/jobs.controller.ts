@@ -54,7 +54,7 @@ export class JobsController {
 
   @Get()
   @Needs('read')
-  @Documented('Lists jobs, newest first.', pageSchema(jobSchema))
+  @Documented('Lists jobs, by default the newest first.', pageSchema(jobSchema))
   list(
     @Caller() caller: Principal,
     @Query({ schema: jobFilterSchema }) filter: JobFilter,

@@ -31,6 +31,7 @@ export function toJob(row: JobRow, attempts: AttemptRow[] = []): Job {
     warnings: row.warnings,
     error: row.error,
     parent: row.parentId,
+    key: row.childKey,
     reusedFrom: row.reusedFrom,
     tracked: row.tracked,
     attempts: attempts.map(toAttempt),

@@ -1,11 +1,11 @@
 import { Injectable, NotFoundException } from '@nestjs/common';
 import { isFinal, type Job, type JobFilter, type Page } from '@shiftwork/protocol';
-import { ArrayContains, DataSource, type FindOptionsWhere, In, IsNull, LessThan } from 'typeorm';
+import { DataSource } from 'typeorm';
 import { z } from 'zod';
 import { canSee, type Principal, projectFor } from '../access/principal';
 import { JobRow } from '../database/entities';
 import { Notifier } from '../platform/notifier';
-import { idsStartingWith } from './id-prefix';
+import { listJobs } from './listing';
 import { presentJob, presentJobs } from './present';
 
 @Injectable()
@@ -35,29 +35,9 @@ export class JobQueries {
 
   async list(caller: Principal, filter: JobFilter): Promise<Page<Job>> {
     const { manager } = this.database;
-    const where = conditionsOf(caller, filter);
-    const rows = await manager.find(JobRow, {
-      where,
-      order: { number: 'DESC' },
-      take: filter.limit + 1,
-    });
-    const shown = rows.slice(0, filter.limit);
-    const next = rows.length > shown.length ? String(shown.at(-1)?.number) : null;
-    return { items: await presentJobs(manager, shown), next };
+    const isScoped = filter.project !== undefined || caller.project !== null;
+    const project = isScoped ? projectFor(caller, filter.project) : undefined;
+    const { items, next } = await listJobs(manager, { ...filter, project });
+    return { items: await presentJobs(manager, items), next };
   }
-}
-
-function conditionsOf(caller: Principal, filter: JobFilter): FindOptionsWhere<JobRow> {
-  const { parent, status, kind, name, tag, cursor } = filter;
-  const isScoped = filter.project !== undefined || caller.project !== null;
-  return {
-    ...(isScoped && { project: projectFor(caller, filter.project) }),
-    ...(filter.idPrefix && { id: idsStartingWith(filter.idPrefix) }),
-    ...(parent && { parentId: parent === 'none' ? IsNull() : parent }),
-    ...(status && { status: In(status) }),
-    ...(kind && { kind }),
-    ...(name && { name }),
-    ...(tag && { tags: ArrayContains(tag) }),
-    ...(cursor && { number: LessThan(Number.parseInt(cursor)) }),
-  };
 }

@@ -9,13 +9,17 @@ const ROWS_PER_BATCH = 2000;
 /** These describe processes that will be gone by the time of a restore. */
 const PASSING_TABLES = ['migrations', 'workers', 'leases', 'outbox', 'tasks'];
 
+/** A trigger fills these again as the jobs are restored. */
+const DERIVED_TABLES = ['results'];
+
 /** In the order of their creation, in which each comes after those that it refers to. */
 export async function lastingTables(database: EntityManager): Promise<string[]> {
   const rows = await database.query<{ name: string }[]>(
     `SELECT relname AS name FROM pg_class
      WHERE relkind = 'r' AND relnamespace = current_schema()::regnamespace ORDER BY oid`,
   );
-  return rows.map(({ name }) => name).filter((name) => !PASSING_TABLES.includes(name));
+  const left = [...PASSING_TABLES, ...DERIVED_TABLES];
+  return rows.map(({ name }) => name).filter((name) => !left.includes(name));
 }
 
 export async function* dumpTable(snapshot: EntityManager, table: string): AsyncIterable<Buffer> {

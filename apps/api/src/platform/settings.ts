@@ -11,6 +11,8 @@ export abstract class ApiSettings {
   abstract storage: string;
   /** Where uploads lie until they are hashed. */
   abstract stagingFolder: string;
+  /** Where the built dashboard lies. */
+  abstract dashboardFolder: string;
   abstract adminToken?: string;
   /** Is given a new admin token, when there is none in the settings or in the database. */
   abstract keepFirstToken?: (token: string) => Promise<void>;

@@ -31,13 +31,14 @@ export async function insertLines(
 export async function listLines(
   database: EntityManager,
   job: JobRow,
-  { cursor, limit }: LogQuery,
+  { cursor, limit, tail }: LogQuery,
 ): Promise<Page<StoredLine>> {
+  const order = tail ? 'attempt DESC, sequence DESC' : 'attempt, sequence';
   const rows = await database.query<StoredLine[]>(
-    `${LINES} AND (attempt, sequence) > ($2, $3) ORDER BY attempt, sequence LIMIT $4`,
+    `${LINES} AND (attempt, sequence) > ($2, $3) ORDER BY ${order} LIMIT $4`,
     [job.id, ...readCursor(cursor), limit + 1],
   );
-  return pageOf(rows, limit);
+  return pageOf(tail ? rows.slice(0, limit).reverse() : rows, limit);
 }
 
 export function linesIn(database: EntityManager, job: JobRow, span: Span): Promise<StoredLine[]> {

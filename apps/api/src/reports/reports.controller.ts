@@ -1,12 +1,16 @@
 import { Controller, Get, Param, Query, Res } from '@nestjs/common';
 import { ApiParam, ApiProduces, ApiTags } from '@nestjs/swagger';
 import {
+  type CurveQuery,
+  curveQuerySchema,
+  curveSchema,
   type DownloadQuery,
   downloadQuerySchema,
   type Lineage,
   lineageSchema,
   type LogQuery,
   logQuerySchema,
+  type MetricCurve,
   type MetricQuery,
   metricQuerySchema,
   type Page,
@@ -15,6 +19,8 @@ import {
   storedLineSchema,
   type StoredPoint,
   storedPointSchema,
+  type Table,
+  tableSchema,
 } from '@shiftwork/protocol';
 import type { FastifyReply } from 'fastify';
 import { DataSource } from 'typeorm';
@@ -24,10 +30,13 @@ import { Downloads } from '../artifacts/downloads';
 import { outputOf } from '../artifacts/references';
 import { Documented } from '../http/openapi';
 import { JobQueries } from '../jobs/queries';
+import { ApiSettings } from '../platform/settings';
+import { listCurves } from './curves';
 import { EventStreams } from './event-streams';
 import { lineageOf } from './lineage';
 import { listLines } from './logs';
 import { listPoints } from './metrics';
+import { trialsSoFar } from './trials';
 
 @ApiTags('Jobs')
 @Needs('read')
@@ -38,6 +47,7 @@ export class ReportsController {
     private readonly jobs: JobQueries,
     private readonly streams: EventStreams,
     private readonly downloads: Downloads,
+    private readonly settings: ApiSettings,
   ) {}
 
   @Get('events')
@@ -58,6 +68,23 @@ export class ReportsController {
     @Query({ schema: metricQuerySchema }) query: MetricQuery,
   ): Promise<Page<StoredPoint>> {
     return listPoints(this.database.manager, await this.jobs.require(caller, id), query);
+  }
+
+  @Get('curves')
+  @Documented('Lists each metric as a curve, thinned for drawing.', pageSchema(curveSchema))
+  async curves(
+    @Caller() caller: Principal,
+    @Param('id') id: string,
+    @Query({ schema: curveQuerySchema }) query: CurveQuery,
+  ): Promise<Page<MetricCurve>> {
+    return listCurves(this.database.manager, await this.jobs.require(caller, id), query);
+  }
+
+  @Get('trials')
+  @Documented("Gives a sweep's trials so far, the best first.", tableSchema)
+  async trials(@Caller() caller: Principal, @Param('id') id: string): Promise<Table> {
+    const job = await this.jobs.require(caller, id);
+    return trialsSoFar(this.database.manager, this.settings.catalog, job);
   }
 
   @Get('logs')

@@ -1,12 +1,17 @@
 import { type ApiSettings, type RunningApi, startApi } from '@shiftwork/api';
-import { inHome } from '../paths';
+import { inHome, packaged } from '../paths';
 import { builtins } from './catalog';
 import { loadCatalog } from './plugins';
 import { readSettings, tuningSettings } from './settings';
 
 type Given = Omit<
   ApiSettings,
-  'catalog' | 'builtins' | 'leaseSeconds' | 'requestsPerMinute' | 'stagingFolder'
+  | 'catalog'
+  | 'builtins'
+  | 'leaseSeconds'
+  | 'requestsPerMinute'
+  | 'stagingFolder'
+  | 'dashboardFolder'
 >;
 
 export async function startServer(given: Given): Promise<RunningApi> {
@@ -18,5 +23,6 @@ export async function startServer(given: Given): Promise<RunningApi> {
     leaseSeconds: tuning.SHIFTWORK_LEASE_SECONDS,
     requestsPerMinute: tuning.SHIFTWORK_REQUESTS_PER_MINUTE,
     stagingFolder: inHome('staging'),
+    dashboardFolder: packaged('dist/dashboard'),
   });
 }

@@ -76,6 +76,7 @@ export const jobSchema = z
     warnings: z.array(z.string()),
     error: jobErrorSchema.nullable(),
     parent: z.uuid().nullable(),
+    key: z.string().nullable().describe("Tells it from its siblings. A step's is its name."),
     reusedFrom: z.uuid().nullable().describe('The equal step whose result it took.'),
     tracked: trackedSchema.nullable().describe('What its script has told MLflow.'),
     trials: tableSchema.optional().describe("In a sweep's dry run: its first trials."),

@@ -37,7 +37,14 @@ export const jobQuerySchema = z.strictObject({
 
 export const ID_PREFIX = /^(?=.{4,36}$)[0-9a-f]{4}(-?[0-9a-f]){0,28}-?$/i;
 
+/** Comes before a summary's key, to sort by that metric. */
+export const SUMMARY_SORT = 'summary.';
+
 export const jobFilterSchema = z.strictObject({
+  id: oneOrMany(z.array(z.uuid()).max(200)).optional().describe('Only these jobs.'),
+  search: text
+    .optional()
+    .describe('Words. Each is part of the name, kind or owner, or a tag, or the start of the id.'),
   idPrefix: z.string().regex(ID_PREFIX, "needs 4 or more of an id's first characters").optional(),
   parent: z
     .union([z.uuid(), z.literal('none')], 'needs the id of a job, or "none"')
@@ -48,7 +55,21 @@ export const jobFilterSchema = z.strictObject({
   kind: text.optional(),
   name: text.optional(),
   tag: oneOrMany(z.array(text)).optional().describe('Repeat it to ask for several tags at once.'),
-  ...pageQuery(50, 1000),
+  sort: z
+    .string()
+    .max(1000)
+    .regex(
+      /^(created|name|kind|status|duration|summary\.[^\0]+)$/,
+      'needs created, name, kind, status, duration or summary.METRIC',
+    )
+    .default('created')
+    .describe('created, name, kind, status, duration or summary.METRIC.'),
+  order: z.enum(['asc', 'desc']).default('desc'),
+  limit: pageQuery(50, 1000).limit,
+  cursor: z
+    .string()
+    .regex(/^\d{1,15}(\.[\w-]{1,2000})?$/, 'needs the "next" of an earlier page')
+    .optional(),
 });
 
 export const extensionSchema = z.strictObject({
@@ -60,7 +81,22 @@ export const metricQuerySchema = z.strictObject({
   ...pageQuery(10_000, 100_000),
 });
 
-export const logQuerySchema = z.strictObject(pageQuery(1000, 10_000));
+export const curveQuerySchema = z.strictObject({
+  key: metricQuerySchema.shape.key,
+  points: numeric(z.number().int().min(4).max(10_000))
+    .default(500)
+    .describe('The most points of each curve.'),
+  limit: pageQuery(50, 1000).limit,
+  cursor: z
+    .string()
+    .regex(/^[^\0]*$/, 'needs the "next" of an earlier page')
+    .optional(),
+});
+
+export const logQuerySchema = z.strictObject({
+  tail: flag.default(false).describe('Give the last lines, in place of the first.'),
+  ...pageQuery(1000, 10_000),
+});
 
 export const downloadQuerySchema = z.strictObject({
   project: label.optional().describe('Where to look up a name or a hash.'),
@@ -97,6 +133,7 @@ export type JobQuery = z.output<typeof jobQuerySchema>;
 export type JobFilter = z.output<typeof jobFilterSchema>;
 export type Extension = z.output<typeof extensionSchema>;
 export type MetricQuery = z.output<typeof metricQuerySchema>;
+export type CurveQuery = z.output<typeof curveQuerySchema>;
 export type LogQuery = z.output<typeof logQuerySchema>;
 export type DownloadQuery = z.output<typeof downloadQuerySchema>;
 export type UploadQuery = z.output<typeof uploadQuerySchema>;
