@@ -27,7 +27,7 @@ export default defineConfig(
   typescript.configs.recommended,
   { rules: { curly: 'error', eqeqeq: 'error', 'no-nested-ternary': 'error' } },
   {
-    files: ['{apps,workers,libs}/*/src/**/*.ts'],
+    files: ['{apps,workers,libs}/*/src/**/*.{ts,tsx}'],
     extends: [typescript.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     plugins: { '@nx': nx },

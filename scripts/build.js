@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { build } from 'rolldown';
 import options from '../rolldown.config.js';
+import { buildDashboard } from './build-dashboard.js';
 
 /**
  * onnxruntime-node downloads CUDA's libraries as it installs, and npm drops it where that fails.
@@ -28,3 +29,4 @@ function copyRuntime(target) {
 
 await build(options);
 copyRuntime('dist/onnxruntime');
+await buildDashboard('dist/dashboard');

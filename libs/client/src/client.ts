@@ -142,6 +142,11 @@ export class Client {
     return this.connection.json('POST', '/v1/artifacts', { query, bytes, headers: keyed(options) });
   }
 
+  /** Uploads a file that a browser holds. */
+  uploadBlob(query: UploadQuery, blob: Blob): Promise<Artifact> {
+    return this.connection.json('POST', '/v1/artifacts', { query, blob, headers: keyed({}) });
+  }
+
   artifacts(query: Partial<ArtifactFilter> = {}): Promise<Page<Artifact>> {
     return this.connection.json('GET', '/v1/artifacts', { query });
   }

@@ -16,6 +16,8 @@ export interface RequestOptions {
   json?: unknown;
   /** Opens the body, anew for each try. */
   bytes?: () => AsyncIterable<Uint8Array>;
+  /** A body that a browser can send, which cannot stream one. */
+  blob?: Blob;
   signal?: AbortSignal;
   /** For a request that would do harm if it arrived twice. */
   once?: boolean;
@@ -70,15 +72,15 @@ export class Connection {
       headers: {
         authorization: `Bearer ${this.options.token}`,
         ...(isJson && { 'content-type': 'application/json' }),
-        ...(options.bytes && { 'content-type': 'application/octet-stream' }),
+        ...((options.bytes ?? options.blob) && { 'content-type': 'application/octet-stream' }),
         ...options.headers,
       },
-      body: isJson ? JSON.stringify(options.json) : options.bytes?.(),
+      body: isJson ? JSON.stringify(options.json) : (options.blob ?? options.bytes?.()),
       duplex: 'half',
       // To be able to follow a redirect, fetch would keep a whole upload in memory.
       redirect: 'error',
       signal: options.signal,
-    });
+    } as RequestInit);
     const response = await this.reaching(request, options);
     if (response.ok) {
       return response;

@@ -53,6 +53,8 @@ describe('against PyTorch', async () => {
     const [first, second] = tableOf(result, 'clients');
     expect([first.client, first.rows, second.client, second.rows]).toEqual(['3', 12, '4', 10]);
     expect((12 * first.tent + 10 * second.tent) / 22).toBeCloseTo(tent, 5);
+    const gain = { client: '3', method: 'tent', gain: first.tent - first.source };
+    expect(tableOf(result, 'gains')).toContainEqual(gain);
 
     const variances = ['norm1', 'norm2'].map((name) => ratesOf(result)[`${name}.running_var`]);
     const byLayer = tableOf(result, 'rates-by-layer').filter(({ type }) => type === 'variance');

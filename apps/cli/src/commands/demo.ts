@@ -14,7 +14,7 @@ export async function demo({ set }: DemoOptions): Promise<void> {
   await run(packaged('examples/demo.yaml'), { set }, saveResults);
 }
 
-async function saveResults({ client, isEmbedded }: Server, job: Job): Promise<void> {
+async function saveResults({ client, url, isEmbedded }: Server, job: Job): Promise<void> {
   const folder = inHome('demo', job.id);
   await mkdir(folder, { recursive: true });
   for (const [name, { type, filename }] of Object.entries(job.outputs)) {
@@ -23,7 +23,9 @@ async function saveResults({ client, isEmbedded }: Server, job: Job): Promise<vo
     const saved = name.replaceAll('/', '-') + (isTable ? '.csv' : extname(filename));
     await writeFile(join(folder, saved), Buffer.from(await response.arrayBuffer()));
   }
-  const start = isEmbedded ? 'start "npx shiftwork up", and ' : '';
+  const way = isEmbedded
+    ? 'open the link that "npx shiftwork up" prints, and choose "demo".'
+    : `go to ${url}/jobs/${job.id}`;
   console.log(`\nTo open the results, see the tables, the model and the rates in:\n  ${folder}`);
-  console.log(`For curves and logs, ${start}look up the job's id on the server's /docs page.`);
+  console.log(`To see its curves, tables and heat map in the dashboard, ${way}`);
 }

@@ -39,5 +39,6 @@ function announce({ record: { url, token } }: Stack, { json }: UpOptions): void 
     return;
   }
   console.log(`Shiftwork is up, with its data in ${inHome()}. Ctrl-C stops it.\n`);
-  console.log(`  Server  ${url}\n  Routes  ${url}/docs\n  Token   ${token}`);
+  console.log(`  Dashboard  ${url}/#token=${token}`);
+  console.log(`  Server     ${url}\n  Routes     ${url}/docs\n  Token      ${token}`);
 }

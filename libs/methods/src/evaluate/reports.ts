@@ -28,6 +28,7 @@ export function reliabilityChart({ bins }: Tally): OutputDraft {
     mark: 'line',
     x: 'confidence',
     y: 'accuracy',
+    diagonal: true,
   });
 }
 

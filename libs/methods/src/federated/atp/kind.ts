@@ -52,6 +52,7 @@ export const atpKind = defineKind({
     rates: { type: 'json', description: 'The rates, for federated.personalize.' },
     comparison: { type: 'table', description: "Each method's scores over all target clients." },
     clients: { type: 'table', description: "Each method's accuracy on each target client." },
+    gains: { type: 'chart', description: "Each method's gain over the source, by client." },
     'rates-by-layer': { type: 'chart', description: 'The rates, by layer and type of tensor.' },
     'rates-by-type': { type: 'table', description: 'The rates of each type of tensor.' },
   },

@@ -35,6 +35,17 @@ export function clientTable(results: readonly ClientResult[]): OutputDraft {
   return tableOutput(rows);
 }
 
+export function gainsByClient(results: readonly ClientResult[]): OutputDraft {
+  const rows = results.flatMap(({ name: client, tallies }) => {
+    const accuracyOf = (method: string) => scoresOf(entry(tallies, method)).accuracy;
+    return Object.keys(tallies)
+      .filter((method) => method !== 'source')
+      .map((method) => ({ client, method, gain: accuracyOf(method) - accuracyOf('source') }));
+  });
+  const title = 'Gain in accuracy';
+  return chartOutput(rows, { title, mark: 'heatmap', x: 'client', y: 'method', color: 'gain' });
+}
+
 function rateRows(modules: readonly Parameter[], rates: ArrayLike<number>) {
   return modules.map(({ layer, role }, index) => ({ layer, type: role, rate: at(rates, index) }));
 }

@@ -30,6 +30,7 @@ import {
   type ClientResult,
   clientTable,
   comparisonTable,
+  gainsByClient,
   overallScores,
   ratesByLayer,
   ratesByType,
@@ -148,6 +149,7 @@ async function compareOnTargets(job: Job, rates: Float32Array): Promise<Summary>
   const scores = overallScores(results);
   await job.output('comparison', comparisonTable(scores));
   await job.output('clients', clientTable(results));
+  await job.output('gains', gainsByClient(results));
   return flattenKeys(scores);
 }
 

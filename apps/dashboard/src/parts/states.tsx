@@ -1,0 +1,46 @@
+import type { UseQueryResult } from '@tanstack/react-query';
+import type { ReactNode } from 'react';
+
+export function Loading() {
+  return (
+    <p className="loading" role="status">
+      Loading…
+    </p>
+  );
+}
+
+export function Empty({ title, children }: { title: string; children?: ReactNode }) {
+  return (
+    <div className="empty">
+      <h3>{title}</h3>
+      <p>{children}</p>
+    </div>
+  );
+}
+
+export function Failure({ error, retry }: { error: Error | null; retry?: () => unknown }) {
+  return (
+    error && (
+      <div className="notice error" role="alert">
+        <span>{error.message}</span>
+        {retry && <button onClick={() => void retry()}>Try again</button>}
+      </div>
+    )
+  );
+}
+
+interface LoadedProps<Data> {
+  query: UseQueryResult<Data>;
+  children: (data: Data) => ReactNode;
+}
+
+/** What was loaded stays in view while the server is away. */
+export function Loaded<Data>({ query, children }: LoadedProps<Data>) {
+  return (
+    <>
+      <Failure error={query.error} retry={query.refetch} />
+      {query.isPending && <Loading />}
+      {query.data !== undefined && children(query.data)}
+    </>
+  );
+}

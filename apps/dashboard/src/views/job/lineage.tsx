@@ -1,0 +1,51 @@
+import type { Job, Lineage } from '@shiftwork/protocol';
+import { useQuery } from '@tanstack/react-query';
+import { Card } from '../../parts/card';
+import { JobLink } from '../../parts/job';
+import { Loaded } from '../../parts/states';
+import { following, jobsByIdQuery } from '../../server/queries';
+import { client } from '../../server/session';
+
+export function LineageView({ job }: { job: Job }) {
+  const query = useQuery(following(job, 'lineage', () => client().lineage(job.id)));
+  return <Loaded query={query}>{(lineage) => <Relations lineage={lineage} />}</Loaded>;
+}
+
+function Relations({ lineage: { inputs, outputs } }: { lineage: Lineage }) {
+  const ids = [
+    ...inputs.flatMap((one) => one.producedBy ?? []),
+    ...outputs.flatMap((one) => one.usedBy),
+  ];
+  const jobs = useQuery(jobsByIdQuery(ids)).data;
+  const linkTo = (id: string) => (
+    <JobLink key={id} id={id} job={jobs?.find((job) => job.id === id)} />
+  );
+  return (
+    <div className="panels">
+      <Card title="Inputs">
+        {inputs.length === 0 && <p className="muted">It read no files.</p>}
+        <ul className="entries">
+          {inputs.map(({ path, source, sha256, producedBy }) => (
+            <li key={path}>
+              <strong>{path}</strong>
+              <span>{producedBy ? <>made by {linkTo(producedBy)}</> : source}</span>
+              <code className="reference">sha256:{sha256}</code>
+            </li>
+          ))}
+        </ul>
+      </Card>
+      <Card title="Outputs">
+        {outputs.length === 0 && <p className="muted">It has written no files.</p>}
+        <ul className="entries">
+          {outputs.map(({ name, sha256, usedBy }) => (
+            <li key={name}>
+              <strong>{name}</strong>
+              {usedBy.length > 0 && <span>used by {usedBy.map(linkTo)}</span>}
+              <code className="reference">sha256:{sha256}</code>
+            </li>
+          ))}
+        </ul>
+      </Card>
+    </div>
+  );
+}
