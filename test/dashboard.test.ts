@@ -213,8 +213,8 @@ describe.skipIf(!CHROMIUM)('the dashboard', () => {
     };
     await open('/new');
     await see('The spec is valid.');
-    await type('kind: command\nparams:\n  command: [ls]\n  arsg: {}');
-    await see('Line 4, params.arsg: unknown key. Did you mean "args"?');
+    await type('kind: command\nparams:\n  command: [ls]\n  arg: {}');
+    await see('Line 4, params.arg: unknown key. Did you mean "args"?');
     const command = '[sh, -c, "cp -L $SHIFTWORK_INPUTS/note $SHIFTWORK_OUTPUTS/copy"]';
     await type(`kind: command\ninputs: { note: ./my note.txt }\nparams: { command: ${command} }`);
     const file = { name: 'note.txt', mimeType: 'text/plain', buffer: Buffer.from('hello') };
@@ -239,7 +239,10 @@ describe.skipIf(!CHROMIUM)('the dashboard', () => {
     await page.reload();
     await eventually(async () => (await names())[0]).toBe('run-2321');
     const scrollDown = () =>
-      page.locator('.job-table').evaluate((frame) => frame.scrollBy(0, 1e6) ?? frame.scrollTop);
+      page.locator('.job-table').evaluate((frame) => {
+frame.scrollTop = frame.scrollHeight;
+return frame.scrollTop;
+});
     await eventually(scrollDown).toBeGreaterThan(60_000);
     expect((await names()).length).toBeLessThan(60);
     await page.keyboard.press('/');
