@@ -240,9 +240,9 @@ describe.skipIf(!CHROMIUM)('the dashboard', () => {
     await eventually(async () => (await names())[0]).toBe('run-2321');
     const scrollDown = () =>
       page.locator('.job-table').evaluate((frame) => {
-frame.scrollTop = frame.scrollHeight;
-return frame.scrollTop;
-});
+        frame.scrollTop = frame.scrollHeight;
+        return frame.scrollTop;
+      });
     await eventually(scrollDown).toBeGreaterThan(60_000);
     expect((await names()).length).toBeLessThan(60);
     await page.keyboard.press('/');
