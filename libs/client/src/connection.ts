@@ -16,7 +16,7 @@ export interface RequestOptions {
   json?: unknown;
   /** Opens the body, anew for each try. */
   bytes?: () => AsyncIterable<Uint8Array>;
-  /** A body that a browser can send, which cannot stream one. */
+  /** The body, in a browser, which cannot stream one. */
   blob?: Blob;
   signal?: AbortSignal;
   /** For a request that would do harm if it arrived twice. */
@@ -67,6 +67,7 @@ export class Connection {
 
   private async sendOnce(method: string, path: string, options: RequestOptions) {
     const isJson = options.json !== undefined;
+    // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-assertion -- the DOM's types lack streamed bodies
     const request = fetch(this.urlOf(path, options), {
       method,
       headers: {

@@ -8,8 +8,8 @@ export interface Difference {
 
 /** The fields that are not the same in all jobs. What a script told MLflow counts too. */
 export function specDifferences(jobs: Job[]): Difference[] {
-  const fields = jobs.map(({ spec: { name: _name, ...spec }, tracked }) => {
-    return new Map(leavesOf({ ...spec, tracked: tracked?.params }));
+  const fields = jobs.map(({ spec, tracked }) => {
+    return new Map(leavesOf({ ...spec, name: undefined, tracked: tracked?.params }));
   });
   const paths = new Set(fields.flatMap((own) => [...own.keys()]));
   return [...paths]
@@ -17,7 +17,7 @@ export function specDifferences(jobs: Job[]): Difference[] {
     .filter(({ values }) => new Set(values.map((value) => JSON.stringify(value))).size > 1);
 }
 
-/** A list of plain values counts as one value, and so does a list of one. */
+/** A list of plain values counts as one value. */
 function leavesOf(value: unknown, path = ''): [string, unknown][] {
   const isBranch = isRecord(value) || (Array.isArray(value) && value.some(isRecord));
   if (!isBranch) {
