@@ -17,10 +17,10 @@ async function openZip(path: string, decodeStrings = true) {
   return yauzl.openPromise(path, { decodeStrings });
 }
 
-/** An NPZ file is a zip of NPY files that lie in no folder. */
+/** An NPZ file is a zip of NPY files alone. Their names may have slashes. */
 export async function holdsOnlyArrays(path: string): Promise<boolean> {
   for await (const member of (await openZip(path, false)).eachEntry()) {
-    if (!/^[^/]*\.npy$/.test(member.fileNameRaw.toString())) {
+    if (!member.fileNameRaw.toString().endsWith('.npy')) {
       return false;
     }
   }
