@@ -1,4 +1,5 @@
 export * from './archives';
 export * from './folders';
 export * from './hashing';
+export * from './kept-folder';
 export * from './tar';

@@ -1,9 +1,9 @@
 import { mkdir, rename, rm, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
-import { readArchive, saveAndHash } from '@shiftwork/files';
+import { keptFolder, readArchive, saveAndHash } from '@shiftwork/files';
 import { InputError, lookUp, suggest } from '@shiftwork/protocol';
 import type { PublicDataset } from './catalog';
-import { type DownloadOptions, inDownloads, keptFolder, save } from './save';
+import { type DownloadOptions, inDownloads, save } from './save';
 import { incomingOf, request } from './url';
 
 /** Downloads a public data set once, and gives the folder of one of its parts. */

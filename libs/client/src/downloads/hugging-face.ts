@@ -1,8 +1,9 @@
 import { hash } from 'node:crypto';
 import { basename, join } from 'node:path';
 import { downloadFile, fileDownloadInfo, HubApiError } from '@huggingface/hub';
+import { keptFolder } from '@shiftwork/files';
 import { InputError, isSafePath } from '@shiftwork/protocol';
-import { causeOf, type DownloadOptions, inDownloads, keptFolder, save } from './save';
+import { causeOf, type DownloadOptions, inDownloads, save } from './save';
 
 const REFERENCE = /^hf:(datasets\/)?([\w.-]+\/[\w.-]+)(?:@([^/]+))?\/(.+)$/;
 

@@ -1,7 +1,5 @@
-import { existsSync } from 'node:fs';
-import { mkdir, mkdtemp, rename, rm } from 'node:fs/promises';
 import { homedir } from 'node:os';
-import { dirname, join, resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import { type Bytes, saveAndHash } from '@shiftwork/files';
 import { InputError, LIMITS, messageOf } from '@shiftwork/protocol';
 
@@ -28,25 +26,6 @@ export interface Incoming {
 export function inDownloads({ downloadFolder }: DownloadOptions, ...path: string[]): string {
   const home = process.env.SHIFTWORK_HOME || join(homedir(), '.shiftwork');
   return resolve(downloadFolder ?? join(home, 'downloads'), ...path);
-}
-
-/** A folder that appears whole or not at all, so a broken download is never taken for the file. */
-export async function keptFolder(folder: string, fill: (draft: string) => Promise<void>) {
-  if (existsSync(folder)) {
-    return folder;
-  }
-  await mkdir(dirname(folder), { recursive: true });
-  const draft = await mkdtemp(`${folder}.draft-`);
-  try {
-    await fill(draft);
-    await rename(draft, folder);
-  } catch (error) {
-    await rm(draft, { recursive: true, force: true });
-    if (!existsSync(folder)) {
-      throw error;
-    }
-  }
-  return folder;
 }
 
 export async function save(incoming: Incoming, path: string, { onDownload }: DownloadOptions) {

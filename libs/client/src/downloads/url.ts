@@ -2,15 +2,9 @@ import { hash, randomUUID } from 'node:crypto';
 import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { unescape } from 'node:querystring';
+import { keptFolder } from '@shiftwork/files';
 import { InputError, unlessMissing } from '@shiftwork/protocol';
-import {
-  causeOf,
-  type DownloadOptions,
-  type Incoming,
-  inDownloads,
-  keptFolder,
-  save,
-} from './save';
+import { causeOf, type DownloadOptions, type Incoming, inDownloads, save } from './save';
 
 const UNVERSIONED = 'unversioned-';
 

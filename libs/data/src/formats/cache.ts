@@ -1,32 +1,14 @@
-import { existsSync } from 'node:fs';
-import { mkdir, mkdtemp, readFile, rename, rm, writeFile } from 'node:fs/promises';
+import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 
-/**
- * A folder that `fill` writes the first time it is asked for. It appears whole or not at all, so
- * runners may race for it, and may be killed.
- */
+/** A folder that is filled once for each key. */
 export async function cachedFolder(
   cacheFolder: string,
   key: string,
   fill: (folder: string) => Promise<void>,
 ): Promise<string> {
-  const folder = join(cacheFolder, key);
-  if (existsSync(folder)) {
-    return folder;
-  }
-  await mkdir(cacheFolder, { recursive: true });
-  const draft = await mkdtemp(`${folder}.draft-`);
-  try {
-    await fill(draft);
-    await rename(draft, folder);
-  } catch (error) {
-    await rm(draft, { recursive: true, force: true });
-    if (!existsSync(folder)) {
-      throw error;
-    }
-  }
-  return folder;
+  const { keptFolder } = await import('@shiftwork/files');
+  return keptFolder(join(cacheFolder, key), fill);
 }
 
 /** A value that is computed once for each key. */
