@@ -7,17 +7,22 @@ const SPEC = { $ref: '#' };
 
 /** One JSON Schema for the specs of all kinds, with which editors complete and check them. */
 export function editorSchemaOf(kinds: Pick<KindSummary, 'name' | 'schema'>[]): Schema {
+  // Each kind stands apart, or validators that compile a schema overflow their stack on nested specs.
+  const definitions = kinds.map(({ name, schema }) => {
+    const definition = withChildren(name, allowingVars({ ...schema, $schema: undefined }));
+    return [`kind.${name}`, definition] as const;
+  });
   return {
     $schema: 'https://json-schema.org/draft/2020-12/schema',
     title: 'Shiftwork spec',
     type: 'object',
     required: ['kind'],
     properties: { kind: { description: 'What to run.', enum: kinds.map(({ name }) => name) } },
-    allOf: kinds.map(({ name, schema }) => ({
+    allOf: kinds.map(({ name }) => ({
       if: { required: ['kind'], properties: { kind: { const: name } } },
-      then: withChildren(name, allowingVars({ ...schema, $schema: undefined })),
+      then: { $ref: `#/$defs/kind.${name}` },
     })),
-    $defs: { var: VAR },
+    $defs: { var: VAR, ...Object.fromEntries(definitions) },
   };
 }
 
