@@ -1,7 +1,9 @@
 #!/usr/bin/env bash
 # Installs the package outside the checkout, from its tarball and from a git URL of the last commit,
 # and runs a short demo from each.
+# Usage: scripts/check-installs.sh TARBALL
 set -euo pipefail
+tarball="$(realpath "$1")"
 checkout="$(cd "$(dirname "$0")/.." && pwd)"
 work="$(mktemp -d)"
 trap 'rm -rf "$work"' EXIT
@@ -27,7 +29,6 @@ try_exports() {
     --plugin "$checkout/examples/plugin/fed-median.js" --set params.rounds=1
 }
 
-tarball="$work/$(npm pack "$checkout" --pack-destination "$work" --silent | tail -n 1)"
 try_install from-git "git+file://$checkout" &
 from_git=$!
 status=0

@@ -16,7 +16,7 @@ const REMEMBERED_POINTS = 10_000;
 export interface Run {
   id: string;
   name: string;
-  /** What goes before its keys and paths on the job. Only a nested run has any. */
+  /** What goes before its keys and paths on the job. Only a nested run has one. */
   prefix: string;
   status: string;
   startTime: number;

@@ -32,7 +32,7 @@ export type Verdicts = Record<string, boolean[]>;
 
 export interface Findings {
   verdicts: Verdicts;
-  /** The first rows, as the model saw them in each test. Only a data set's first batch has any. */
+  /** The first rows, as the model saw them in each test. Only a data set's first batch has them. */
   pictures: GridRow[];
   /** Rows that are classified correctly, and at which the gradient is zero. */
   flatRows: number;

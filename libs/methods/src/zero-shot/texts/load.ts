@@ -21,7 +21,7 @@ async function isArchive({ path, isFolder }: LocalContent): Promise<boolean> {
   }
 }
 
-/** A job's class texts, if it has any. `templates` are all that it will ask for. */
+/** A job's class texts, if there are some. `templates` are all that it will ask for. */
 export async function loadTexts(
   job: Surroundings,
   { text, textEncoder, tokenizer }: TextInputs,
