@@ -181,8 +181,8 @@ describe.skipIf(!CHROMIUM)('the dashboard', () => {
     await eventually(async () =>
       (await rowsOf('Leaderboard')).map((row) => row.slice(0, 7).join(' ')),
     ).toEqual([
-      '1 succeeded 1 1.3 0.1414 0.0294 2.571',
-      '0 succeeded 3 3.3 0.1414 2.029 4.571',
+      '1 succeeded 1 1.300 0.1414 0.0294 2.571',
+      '0 succeeded 3 3.300 0.1414 2.029 4.571',
       '2 running 9 – – – –',
     ]);
     await see(/2 of 3 trials · about .* left/);
