@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { WorkerMessage } from '@shiftwork/protocol';
 import { type Backend, backendFor, type Consumer, type Producer } from './backends';
 
@@ -6,6 +7,9 @@ export interface Envelope {
   id: string;
   message: WorkerMessage;
 }
+
+/** A server that is away must not keep a process from stopping. */
+const CLOSING_MS = 5000;
 
 /** History belongs in PostgreSQL, so the queue keeps none. */
 const JOB_OPTIONS = { removeOnComplete: true, removeOnFail: true };
@@ -71,7 +75,8 @@ export class WorkerQueues {
       // A forced close leaves the wait for the next job running, which holds the process for seconds.
       await consumer.getBackend().disconnectBlocking(false);
     });
-    await Promise.all([...producers, ...consumers]);
+    const closed = Promise.all([...producers, ...consumers]);
+    await Promise.race([closed, sleep(CLOSING_MS, undefined, { ref: false })]);
   }
 
   private producerFor(worker: string): Producer {

@@ -3,7 +3,7 @@ import { inHome } from '../paths';
 import { startServer } from '../services/api';
 import { createLogger } from '../services/logger';
 import { readSettings, serverSettings } from '../services/settings';
-import { stopSignal, untilAborted } from '../services/signals';
+import { exitSoon, stopSignal, untilAborted } from '../services/signals';
 
 export interface ServerOptions {
   host: string;
@@ -32,4 +32,5 @@ export async function server({ host, port }: ServerOptions): Promise<void> {
   logger.info({ url: api.url }, 'The server is ready');
   await untilAborted(stopping);
   await api.stop();
+  exitSoon();
 }

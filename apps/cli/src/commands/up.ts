@@ -1,6 +1,6 @@
 import { InputError } from '@shiftwork/protocol';
 import { inHome } from '../paths';
-import { stopSignal, untilAborted } from '../services/signals';
+import { exitSoon, stopSignal, untilAborted } from '../services/signals';
 import { findStack, withStackLock } from '../stack/record';
 import { type Stack, type StackOptions, startStack } from '../stack/start';
 
@@ -17,6 +17,7 @@ export async function up(options: UpOptions): Promise<void> {
   await Promise.race([untilAborted(stopping), stack.broken]);
   const hasBroken = !stopping.aborted;
   await stack.stop();
+  exitSoon();
   if (hasBroken) {
     throw new Error(
       `PostgreSQL has ended. See ${inHome('postgres', 'postgres.log')}, and start again.`,

@@ -1,7 +1,7 @@
 import { InputError } from '@shiftwork/protocol';
 import { createLogger } from '../services/logger';
 import { readSettings, workerSettings } from '../services/settings';
-import { stopSignal, untilAborted } from '../services/signals';
+import { exitSoon, stopSignal, untilAborted } from '../services/signals';
 import { startSupervisor } from '../services/supervisor';
 import { findStack } from '../stack/record';
 
@@ -26,6 +26,7 @@ export async function worker({ allowCommands = false, ...machine }: WorkerOption
   logger.info({ url, ...machine }, 'The worker is ready');
   await Promise.race([stopping, supervisor.refused].map(untilAborted));
   await supervisor.stop();
+  exitSoon();
   supervisor.refused.throwIfAborted();
 }
 

@@ -1,4 +1,5 @@
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+const LAST_WORDS_MS = 1000;
 
 /**
  * Fires when the process is asked to stop. Later requests are ignored, since npm passes on a Ctrl-C
@@ -17,4 +18,12 @@ export function untilAborted(signal: AbortSignal): Promise<void> {
       resolve();
     }
   });
+}
+
+/**
+ * For a service that has stopped. BullMQ, closed while it reconnects to Redis, may open one more
+ * connection, which would keep the process for ever.
+ */
+export function exitSoon(): void {
+  setTimeout(() => process.exit(), LAST_WORDS_MS).unref();
 }
