@@ -8,6 +8,11 @@ import { evaluate } from './evaluate/run';
 import { federatedAtp } from './federated/atp/run';
 import { personalize } from './federated/personalize/run';
 import { federatedTrain } from './federated/train/run';
+import { adaptationKinds } from './lists/adaptation';
+import { detectionKinds } from './lists/detection';
+import { trainingKinds } from './lists/training';
+import { clipKinds } from './lists/clip';
+import { graphsKinds } from './lists/graphs';
 import { restoreBatchNorm } from './restore-batch-norm/run';
 import { train } from './train/run';
 import { zeroShot } from './zero-shot/run';
@@ -28,4 +33,9 @@ export const implementations: Implementation[] = [
   diffusionTrain,
   diffusionCodebook,
   diffusionOap,
+  ...adaptationKinds,
+  ...detectionKinds,
+  ...trainingKinds,
+  ...clipKinds,
+  ...graphsKinds,
 ];

@@ -1,0 +1,3 @@
+import type { Implementation } from '@shiftwork/kit';
+
+export const graphsKinds: Implementation[] = [];
