@@ -3,6 +3,7 @@ export * from './architectures/layers';
 export * from './architectures/network-builder';
 export * from './batches';
 export * from './losses';
+export * from './metrics/brier';
 export * from './metrics/detection';
 export * from './metrics/predictions';
 export * from './metrics/tally';
