@@ -16,4 +16,8 @@ export * from './input';
 export * from './load';
 export * from './partitions/clients';
 export * from './partitions/partitions';
+export { joinDomains } from './streams/domains';
+export type { Stream } from './streams/order';
+export * from './streams/outliers';
+export * from './streams/streams';
 export * from './views';
