@@ -70,12 +70,14 @@ const same = (kernel, strides = [1, 1]) => ({
 });
 
 describe('tuning for the CPU changes no result', () => {
-  it('of any convolution', async () => {
+  it.each(['an input', 'another convolution'])('of any convolution of %s', async (source) => {
     const property = fc.asyncProperty(layers, async (layer) => {
       const { inputs, outputs, isDepthwise, window } = layer;
       const convolution = { ...window, groups: isDepthwise ? inputs : 1 };
       const w = normal([...(isDepthwise ? [inputs, 1] : [outputs, inputs]), ...window.kernel]);
-      const build = ({ x, w }) => engine.conv(x, w, convolution);
+      const mixing = constant(normal([inputs, inputs, 1, 1], 'mixing'));
+      const before = (x) => (source === 'an input' ? x : engine.conv(x, mixing, same(1)));
+      const build = ({ x, w }) => engine.conv(before(x), w, convolution);
       await expectSameAsUntuned(build, { x: imagesFor(layer), w }, layer.threads);
     });
     await fc.assert(property, SEEDED);

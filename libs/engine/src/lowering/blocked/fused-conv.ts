@@ -10,7 +10,7 @@ import {
 import { windowAttributes } from '../native';
 import { scaleFilters } from '../simplify';
 import { blockedFilters, filtersByOutput, flippedFilters } from './filters';
-import { type BlockedLayout, blockedOperator } from './layout';
+import { type BlockedLayout, blockedOperator, blocksBehind } from './layout';
 
 export const POINTWISE = {
   kernel: [1, 1],
@@ -79,8 +79,13 @@ function operandsOf(layout: BlockedLayout, fused: FusedConv): Value[] {
   if (convolution.groups > 1) {
     return [layout.toBlocks(input), filtersByOutput(layout, weight)];
   }
-  // The kernel reads an image with less than a block of channels as it is.
-  return input.dimension(1) < layout.size
+  return isReadUnblocked(layout, input)
     ? [input, filtersByOutput(layout, weight)]
     : [layout.toBlocks(input), blockedFilters(layout, weight)];
+}
+
+/** The kernel can read less than a block of channels as it is, but slower for each channel. */
+function isReadUnblocked({ size }: BlockedLayout, input: Value): boolean {
+  const channels = input.dimension(1);
+  return blocksBehind(input) ? channels <= size / 2 : channels < size;
 }

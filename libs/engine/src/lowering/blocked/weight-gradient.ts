@@ -1,4 +1,4 @@
-import { at, chunk, productOf, range } from '@shiftwork/protocol';
+import { chunk, productOf, range } from '@shiftwork/protocol';
 import {
   type Convolution,
   full,
@@ -20,7 +20,8 @@ import {
 } from '../../expression';
 import type { Shape } from '../../tensor';
 import { windowAttributes } from '../native';
-import { type BlockedLayout, blockedOperator } from './layout';
+import { POINTWISE, runFused } from './fused-conv';
+import { type BlockedLayout, blockedOperator, blocksBehind } from './layout';
 
 // A weight gradient is itself a convolution: of the input, with the output's gradient as the kernel.
 // Blocks of that gradient are already laid out as the kernels want their filters.
@@ -80,7 +81,7 @@ export function denseWeightGradient(
     padsBefore: [padsBefore[0], 0],
     padsAfter: [Math.max(bottom, 0), 0],
   };
-  const pixels = layout.toChannelsLast(input);
+  const pixels = paddedPixels(layout, input, padsBefore[1], [Math.min(bottom, 0), right]);
   const gradients = layout.toBlocks(output);
   const outputs = gradients.dimension(1);
   const shape = [1, outputs, kernel[0], kernel[1] * channels];
@@ -88,10 +89,8 @@ export function denseWeightGradient(
   let total: Value | undefined;
   // The kernel reads its input unblocked only if that has less than a block of channels.
   for (const images of chunk(range(batch), layout.size - 1)) {
-    const before = [-at(images, 0), 0, padsBefore[1], 0];
-    const after = [at(images, -1) + 1 - batch, Math.min(bottom, 0), right, 0];
-    const padded = pad(pixels, before, after);
-    const rows = reshape(padded, [1, images.length, padded.dimension(1), -1]);
+    const taken = take(pixels, 0, integers(images));
+    const rows = reshape(taken, [1, images.length, pixels.dimension(1), -1]);
     const earlier = total ? [full([outputs], 0), total] : [];
     const operands = [rows, asFilters(layout, gradients, images), ...earlier];
     total = blockedOperator('Conv', operands, windowAttributes(window), shape);
@@ -99,6 +98,19 @@ export function denseWeightGradient(
   const byTap = reshape(total ?? full(shape, 0), [-1, productOf(kernel), channels, layout.size]);
   const byInput = reshape(transpose(byTap, [0, 2, 1, 3]), [1, outputs, 1, -1]);
   return reshape(layout.fromBlocks(byInput, output.dimension(1)), value.shape);
+}
+
+/** The images with their channels last, and with padding on the left, below and on the right. */
+function paddedPixels(layout: BlockedLayout, images: Value, left: number, after: Pair): Value {
+  const isWidened = left + after[1] > 0;
+  if (!isWidened || Math.min(...after) < 0 || !blocksBehind(images)) {
+    return pad(layout.toChannelsLast(images), [0, 0, left, 0], [0, ...after, 0]);
+  }
+  // A convolution that only copies is faster than Pad, and uses every thread.
+  const groups = images.dimension(1);
+  const convolution = { ...POINTWISE, groups, padsBefore: [0, left] as const, padsAfter: after };
+  const weight = full([groups, 1, 1, 1], 1);
+  return layout.toChannelsLast(runFused(layout, { input: images, weight, convolution }));
 }
 
 /** Gives [channels / size, images, height, width, size]. */
