@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { isAlive } from '@shiftwork/embedded';
 import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest';
 import { curveOf, globalModelSpec, ratesSpec, untilDone } from './support/federated';
@@ -46,6 +47,22 @@ it('gives the same bits on two workers that both run its tasks', async () => {
   const [{ tasks }] = (await stack.client.job(job.id)).attempts;
   expect(Object.keys(tasks).sort()).toEqual(['first', 'second']);
   expect(tasks.first + tasks.second).toBe(6 * ROUNDS + 2);
+});
+
+it('gives the same bits on two slots of one worker, when the lent runner is killed', async () => {
+  const worker = await stack.addWorker('both', ['--slots', '2']);
+  const isRunner = (pid) => readFileSync(`/proc/${pid}/cmdline`, 'utf8').includes('runner.js');
+  const runners = () => descendantsOf(worker.child.pid).filter(isRunner);
+  const [ownRunner] = runners();
+  const job = await stack.submit(spec);
+  await untilDone(stack, job.id, ROUNDS / 2);
+  const others = runners().filter((pid) => pid !== ownRunner);
+  // The lent one, and the spare.
+  expect(others).toHaveLength(2);
+  others.forEach((pid) => process.kill(pid, 'SIGKILL'));
+
+  expect(await resultOf(stack, job)).toEqual(expected);
+  expect((await stack.client.job(job.id)).attempts).toHaveLength(1);
 });
 
 it('gives the same bits, and each point once, after its worker is killed in mid-round', async () => {

@@ -20,6 +20,7 @@ export function serve(implementations: Implementation[]): void {
     },
     runTask: (order) => loan?.run(order) ?? Promise.reject(new Error('No attempt was joined')),
     receiveNews: (news) => attempt?.helpers.receive(news),
+    receiveReply: (reply) => attempt?.helpers.receiveReply(reply),
     stopAtCheckpoint() {
       mustYield = true;
     },

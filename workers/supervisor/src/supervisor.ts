@@ -11,6 +11,7 @@ import {
   type WorkerMessage,
 } from '@shiftwork/protocol';
 import { WorkerQueues } from '@shiftwork/queue';
+import type { LocalLoans } from './compute/local-loans';
 import { RunnerPool } from './compute/runner-pool';
 import { Cache, UPKEEP_MS } from './files/cache';
 import { clearAbandonedScratch, hasScratchSpace } from './files/scratch';
@@ -29,6 +30,7 @@ const REFUSALS = [401, 403, 409];
 export class Supervisor {
   private readonly id = randomUUID();
   private readonly leases = new Map<string, Lease>();
+  private readonly localLoans: LocalLoans = new Map();
   private readonly closing = new AbortController();
   private readonly refusal = new AbortController();
   /** Fires, with the server's error as its reason, when the server will have it no longer. */
@@ -95,13 +97,14 @@ export class Supervisor {
   }
 
   private take(id: string): void {
-    const { settings, connection, runners, cache } = this;
+    const { settings, connection, runners, localLoans, cache } = this;
     const forfeit = [...this.leases.values()].filter(({ isForfeit }) => isForfeit);
     const devicesFree = Promise.all(forfeit.map(({ ended }) => ended));
     const lease = new Lease(id, {
       settings,
       connection,
       runners,
+      localLoans,
       cache,
       devicesFree,
       closing: this.closing.signal,

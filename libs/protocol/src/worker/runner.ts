@@ -22,6 +22,8 @@ export interface RunnerCalls {
   joinAttempt(assignment: RunnerAssignment): void;
   runTask(order: TaskOrder): Promise<TaskReply>;
   receiveNews(news: FanOutNews): void;
+  /** From a helper on the same machine. */
+  receiveReply(reply: TaskReply): void;
   /** Asks it to write its next checkpoint and stop there. */
   stopAtCheckpoint(): void;
 }

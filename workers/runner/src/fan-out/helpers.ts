@@ -61,6 +61,11 @@ export class Helpers extends EventEmitter<{ change: [] }> {
     this.emit('change');
   }
 
+  receiveReply(reply: TaskReply): void {
+    this.deliver(reply);
+    this.emit('change');
+  }
+
   private deliver(reply: TaskReply): void {
     for (const slot of this.slots.values()) {
       slot.open.get(reply.number)?.(reply);

@@ -1,10 +1,15 @@
 import type { FanOutNews, NewsQuery, Outcome } from '@shiftwork/protocol';
 import { whenAborted, type Work } from '../leases/work';
 import { runnerAssignment, supervisorCalls } from './calls';
+import type { LocalLoans } from './local-loans';
 import type { RunnerProcess } from './runner-process';
 
 /** Runs a compute job's attempt in a runner. */
-export async function runAttempt(work: Work, runner: RunnerProcess): Promise<Outcome> {
+export async function runAttempt(
+  work: Work,
+  runner: RunnerProcess,
+  localLoans: LocalLoans,
+): Promise<Outcome> {
   const finished = new AbortController();
   const { promise: wantsHelp, resolve: onHelpWanted } = deferred();
   runner.output.onLine = (stream, line) => work.reporter.log(stream, line);
@@ -13,6 +18,18 @@ export async function runAttempt(work: Work, runner: RunnerProcess): Promise<Out
     wantHelpers(count) {
       onHelpWanted();
       return work.api.wantHelpers(count);
+    },
+    async dispatch({ loan, orders }) {
+      const runTask = localLoans.get(loan);
+      if (!runTask) {
+        return work.api.dispatch({ loan, orders });
+      }
+      for (const order of orders) {
+        // If the helper dies its loan ends, and the attempt hears of that as news.
+        runTask(order)
+          .then(peer.receiveReply)
+          .catch(() => {});
+      }
     },
   });
   whenAborted(work.yielding, () => {

@@ -1,11 +1,16 @@
 import type { Outcome, TaskOrder } from '@shiftwork/protocol';
 import { whenAborted, type Work } from '../leases/work';
 import { runnerAssignment, supervisorCalls } from './calls';
+import type { LocalLoans } from './local-loans';
 import type { RunnerProcess } from './runner-process';
 
 /** Runs another attempt's tasks in a runner that keeps the model loaded, until it is told to stop. */
-export async function serveLoan(work: Work, runner: RunnerProcess): Promise<Outcome> {
-  const { api } = work;
+export async function serveLoan(
+  work: Work,
+  runner: RunnerProcess,
+  localLoans: LocalLoans,
+): Promise<Outcome> {
+  const { api, assignment } = work;
   whenAborted(work.yielding, () => void runner.kill());
   const peer = await runner.connect(supervisorCalls(work));
   await peer.joinAttempt(runnerAssignment(work));
@@ -24,5 +29,6 @@ export async function serveLoan(work: Work, runner: RunnerProcess): Promise<Outc
     work.onWake(wake);
     wake();
   });
-  return Promise.race([failed, runner.died]);
+  localLoans.set(assignment.lease, peer.runTask);
+  return Promise.race([failed, runner.died]).finally(() => localLoans.delete(assignment.lease));
 }

@@ -10,6 +10,7 @@ import {
 import { runCommand } from '../command/run-command';
 import { runAttempt } from '../compute/attempt';
 import { serveLoan } from '../compute/loan';
+import type { LocalLoans } from '../compute/local-loans';
 import type { RunnerPool } from '../compute/runner-pool';
 import type { Cache } from '../files/cache';
 import { LeaseFiles } from '../files/lease-files';
@@ -24,6 +25,7 @@ interface Services {
   settings: SupervisorSettings;
   connection: Connection;
   runners: RunnerPool;
+  localLoans: LocalLoans;
   cache: Cache;
   /** Fires when the supervisor will wait no longer. */
   closing: AbortSignal;
@@ -113,9 +115,8 @@ export class Lease {
       await attachMounts(work);
       const runner = this.services.runners.take();
       whenAborted(work.stopping, () => void runner.kill());
-      return await (role === 'loan' ? serveLoan : runAttempt)(work, runner).finally(() =>
-        runner.kill(),
-      );
+      const serve = role === 'loan' ? serveLoan : runAttempt;
+      return await serve(work, runner, this.services.localLoans).finally(() => runner.kill());
     } catch (error) {
       const wasAsked = work.stopping.aborted || work.yielding.aborted;
       return wasAsked ? { status: 'stopped' } : { status: 'failed', error: toJobError(error) };
