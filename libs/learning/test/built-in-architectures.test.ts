@@ -12,6 +12,7 @@ it.each([
   ['resnet18', 102, 40, 11_181_642],
   ['resnet20', 107, 42, 272_474],
   ['shallow-cnn', 23, 8, 864 + 18_432 + 36_864 + 65_600 + 650 + 2 * 224],
+  ['lenet', 10, 0, 76 * 6 + 151 * 16 + (16 * 36 + 1) * 120 + 121 * 84 + 85 * 10],
   ['mlp', 14, 4, 3073 * 256 + 257 * 128 + 129 * 10 + 2 * 384],
   [{ name: 'mlp', hidden: [], batchNorm: false }, 2, 0, 30_730],
 ])('%j has %d tensors, %d of them statistics', (written, tensors, statistics, weights) => {

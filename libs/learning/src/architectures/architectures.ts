@@ -1,13 +1,14 @@
 import type { Model, Shape } from '@shiftwork/engine';
 import { type Chosen, family } from '@shiftwork/protocol';
 import type { Random } from '@shiftwork/random';
+import { lenet } from './lenet';
 import { mlp } from './mlp';
 import { NetworkBuilder } from './network-builder';
 import { resnet18, resnet20 } from './resnet';
 import { shallowCnn } from './shallow-cnn';
 import { vit } from './vit';
 
-export const architectures = family([shallowCnn, mlp, resnet20, resnet18, vit]);
+export const architectures = family([shallowCnn, lenet, mlp, resnet20, resnet18, vit]);
 
 export type Architecture = Chosen<typeof architectures>;
 

@@ -49,12 +49,12 @@ export class Classifier {
   }
 
   withWeights(weights: Weights): Classifier {
-    return new Classifier(
-      this.model.withWeights(weights),
-      this.shape,
-      this.classes,
-      this.trainedOn,
-    );
+    return this.withModel(this.model.withWeights(weights));
+  }
+
+  /** Another graph for the same rows and classes. */
+  withModel(model: Model): Classifier {
+    return new Classifier(model, this.shape, this.classes, this.trainedOn);
   }
 
   /** Notes rows that it has learned from, so that later jobs can warn when they test on them. */

@@ -19,6 +19,17 @@ export function recordRows(record: RowRecord, dataset: Dataset): RowRecord {
   return extended;
 }
 
+/** The rows that are in either record. */
+export function joinRecords(first: RowRecord, second: RowRecord): RowRecord {
+  return mapValues({ ...first, ...second }, (_, file) => {
+    const both = [first, second].map((record) => Buffer.from(lookUp(record, file) ?? '', 'base64'));
+    const [left, right] = [at(both, 0), at(both, 1)];
+    const bits = Buffer.alloc(Math.max(left.length, right.length));
+    bits.forEach((__, index) => (bits[index] = (left[index] ?? 0) | (right[index] ?? 0)));
+    return bits.toString('base64');
+  });
+}
+
 export function countRecordedRows(record: RowRecord, dataset: Dataset): number {
   const bitsByFile = mapValues(record, (text) => Buffer.from(text, 'base64'));
   const isRecorded = (position: number) => {

@@ -61,6 +61,20 @@ export function classificationObjective(classifier: Classifier): Objective<Batch
   };
 }
 
+/** What has weights to train: a model, or several `together`. */
+export type Trainable = Pick<Model, 'parameters' | 'weights'>;
+
+/** Models that one objective trains at once. Their tensors' names must differ. */
+export function together(models: readonly Model[]): Trainable {
+  const parameters = models.flatMap((model) => model.parameters);
+  const all = Object.fromEntries(models.flatMap((model) => Object.entries(model.weights())));
+  return {
+    parameters,
+    weights: (wanted = parameters) =>
+      Object.fromEntries(wanted.map(({ name }) => [name, entry(all, name)])),
+  };
+}
+
 export interface TrainerOptions {
   /** What may change: all parameters, unless given. The rest are constants, which run faster. */
   trained?: readonly Parameter[];
@@ -88,7 +102,7 @@ export class Trainer<Inputs> {
 
   constructor(
     device: Device,
-    private readonly model: Model,
+    private readonly model: Trainable,
     optimizer: OptimizerChoice,
     private readonly objective: Objective<Inputs>,
     private readonly options: TrainerOptions = {},

@@ -63,9 +63,12 @@ export async function loadClassifier(
       ? withHeadFor(loaded, given, job.random('head'), job.warn)
       : asClassifier(loaded, given, job.warn);
   }
-  const fallback = at(given, 0).shape.length === 3 ? 'shallow-cnn' : 'mlp';
-  const chosen = architecture ?? architectures.schema.parse(fallback);
+  const chosen = architecture ?? usualArchitecture(at(given, 0));
   return newClassifier(chosen, given, job.random('weights'));
+}
+
+export function usualArchitecture({ shape }: Dataset): Architecture {
+  return architectures.schema.parse(shape.length === 3 ? 'shallow-cnn' : 'mlp');
 }
 
 /** A job's classifier, and its data as that classifier takes it. */

@@ -27,8 +27,11 @@ export interface EpochSettings {
 export interface Lesson<Inputs> {
   trainer: Trainer<Inputs>;
   data: Dataset;
-  /** What the trainer's objective takes for some rows. `batch` counts from 0 across epochs. */
-  readBatch(data: Dataset, rows: number[], batch: number): Promise<Inputs>;
+  /**
+   * What the trainer's objective takes for some rows. Across epochs, `batch` counts the batches
+   * before this one, and `seen` their rows.
+   */
+  readBatch(data: Dataset, rows: number[], batch: number, seen: number): Promise<Inputs>;
   validate: Validator;
   /** How good an epoch was, where higher is better. Given this, the best epoch is kept. */
   merit?(summary: Summary): number;
@@ -119,9 +122,11 @@ class EpochLoop<Inputs> {
     const { step } = position;
     const rateFactor = schedules.create(this.settings.schedule, { steps: this.steps })(step);
     const allRows = sumOf(batches.map((rows) => rows.length));
+    const earlierRows = Math.floor(step / this.stepsPerEpoch) * data.length;
     let { means } = position;
     for (const [index, rows] of batches.entries()) {
-      const batch = await lesson.readBatch(data, rows, step * this.batchesPerStep + index);
+      const number = step * this.batchesPerStep + index;
+      const batch = await lesson.readBatch(data, rows, number, earlierRows + means.weight);
       const share = rows.length / allRows;
       const watched =
         index < batches.length - 1

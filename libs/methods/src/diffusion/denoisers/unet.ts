@@ -1,20 +1,16 @@
-import { filled, type Model, scalar, type Shape, tensor } from '@shiftwork/engine';
-import { concatenate, type Features, NetworkBuilder, upsample } from '@shiftwork/learning';
-import { at, InputError, productOf, range } from '@shiftwork/protocol';
+import { filled, type Model, scalar, type Shape } from '@shiftwork/engine';
+import { type Features, NetworkBuilder, upsample } from '@shiftwork/learning';
+import { at, InputError, productOf } from '@shiftwork/protocol';
 import type { Random } from '@shiftwork/random';
+import { type Conditioning, embedConditions, EMBEDDING_WIDTH } from './conditioning';
 
-const FREQUENCIES = 16;
-const EMBEDDING_WIDTH = 64;
 const SAME_SIZE = { kernel: 3, padding: 1, bias: true };
 
-export interface UNetPlan {
+export interface UNetPlan extends Conditioning {
   shape: Shape;
   /** Channels at full size. Each level below has twice as many. */
   width: number;
   levels: number;
-  timesteps: number;
-  /** Rows in its table of classes, if it takes one. */
-  labelCount?: number;
 }
 
 /**
@@ -24,7 +20,7 @@ export interface UNetPlan {
 export function buildUNet(plan: UNetPlan, random: Random): Model {
   requireHalvable(plan);
   const network = new NetworkBuilder(plan.shape, random);
-  const embedding = embed(network, plan);
+  const embedding = embedConditions(network, plan);
 
   const descend = (input: Features, level: number): Features => {
     const channels = at(input.shape, 0);
@@ -50,26 +46,6 @@ function requireHalvable({ shape, levels }: UNetPlan): void {
     const fault = `${levels} levels need sides that divide by ${factor}, not ${sides.join('x')}`;
     throw new InputError(`params.architecture: ${fault}. Lower "levels".`);
   }
-}
-
-function embed(network: NetworkBuilder, { timesteps, labelCount }: UNetPlan): Features {
-  const time = network.reshape(network.addInput('time', []), [1]);
-  // From one radian over the whole schedule to several hundred.
-  const speeds = range(FREQUENCIES).map((index) => 1.5 ** index / timesteps);
-  const stored = network.store('time.speeds', tensor(speeds));
-  const angles = network.add('Mul', 'time.angles', [time.name, stored], [FREQUENCIES]);
-  const waves = ['Sin', 'Cos'].map((wave) =>
-    network.add(wave, `time.${wave}`, [angles.name], angles.shape),
-  );
-  const joined = concatenate(network, 'time.waves', waves);
-  let hidden = network.linear('time.first', joined, EMBEDDING_WIDTH);
-  if (labelCount) {
-    const label = network.addInput('class', [], 'int64');
-    const table = network.draw('class.weight', [labelCount, EMBEDDING_WIDTH], 1);
-    const row = network.add('Gather', 'class.row', [table, label.name], hidden.shape);
-    hidden = network.sum(hidden, row);
-  }
-  return network.relu(network.linear('time.second', network.relu(hidden), EMBEDDING_WIDTH));
 }
 
 function block(network: NetworkBuilder, name: string, input: Features, embedding: Features) {

@@ -31,6 +31,13 @@ export function stepBetween(from: Level, to: Level): Step {
   };
 }
 
+/** "Denoising Diffusion Implicit Models": a step that adds only `eta` times the usual noise. */
+export function implicitStep(from: Level, to: Level, eta: number): Step {
+  const sigma = eta * stepBetween(from, to).sigma;
+  const ofNoisy = Math.sqrt(to.spread ** 2 - sigma ** 2) / from.spread;
+  return { from, to, ofClean: to.signal - ofNoisy * from.signal, ofNoisy, sigma };
+}
+
 /** How much of a row is left at each time. */
 export class NoiseSchedule {
   /** The papers' alpha-bar, from time 0. */

@@ -11,7 +11,7 @@ import {
   type Weights,
   type WeightValues,
 } from '@shiftwork/engine';
-import { batchRows, readInputs } from '@shiftwork/learning';
+import { batchRows, type Objective, readInputs } from '@shiftwork/learning';
 import { at, type Summary } from '@shiftwork/protocol';
 import type { Random } from '@shiftwork/random';
 import type { Validator } from '../../common/validation';
@@ -53,16 +53,19 @@ export async function readNoisyBatch(
 }
 
 /** The mean squared error of what the denoiser predicts. */
-export function denoisingLoss(
-  denoiser: Denoiser,
-  batch: Traced<NoisyBatch>,
-  weights: WeightValues,
-) {
+function denoisingLoss(denoiser: Denoiser, batch: Traced<NoisyBatch>, weights: WeightValues) {
   const { images, noise, level, conditions } = batch;
   const clean = denoiser.fromPixels(images);
   const noisy = noised(clean, noise, level);
   const target = PREDICTIONS[denoiser.description.predicts].target(clean, noise, level);
   return mean(square(sub(denoiser.output({ noisy, level, conditions }, { weights }), target)));
+}
+
+export function denoisingObjective(denoiser: Denoiser): Objective<NoisyBatch> {
+  return (batch, { weights }) => {
+    const loss = denoisingLoss(denoiser, batch, weights);
+    return { loss, watched: { loss } };
+  };
 }
 
 /** The times and the noise are the same at each call, so that epochs can be compared. */

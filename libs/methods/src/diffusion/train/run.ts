@@ -1,6 +1,6 @@
 import { groupsOf, requireColumn, rowsOf, subset } from '@shiftwork/data';
 import { collect, defineTask, implement, type JobContext } from '@shiftwork/kit';
-import { averages, type Objective, Trainer } from '@shiftwork/learning';
+import { averages, Trainer } from '@shiftwork/learning';
 import { explaining, InputError } from '@shiftwork/protocol';
 import { modelOutput } from '../../common/outputs';
 import { trainEpochs } from '../../common/train-epochs';
@@ -10,7 +10,7 @@ import { buildUNet } from '../denoisers/unet';
 import { NoiseSchedule } from '../process/schedule';
 import { type DiffusionTrainKind, diffusionTrainKind } from './kind';
 import { load } from './load';
-import { denoisingLoss, lossValidator, type NoisyBatch, readNoisyBatch } from './objective';
+import { denoisingObjective, lossValidator, readNoisyBatch } from './objective';
 import { previewSamples } from './preview';
 
 type Job = JobContext<DiffusionTrainKind>;
@@ -26,10 +26,7 @@ async function trainUNet(job: Job, { width, levels, predicts, labelDropout }: UN
     predicts,
     anyClass: labelDropout > 0 ? anyClass : undefined,
   });
-  const objective: Objective<NoisyBatch> = (batch, { weights }) => {
-    const loss = denoisingLoss(denoiser, batch, weights);
-    return { loss, watched: { loss } };
-  };
+  const objective = denoisingObjective(denoiser);
   const options = { clipNorm: params.clipNorm, averaging: averages.create(params.average) };
   const { weights, summary } = await trainEpochs(job, params, {
     trainer: new Trainer(device, denoiser.model, params.optimizer, objective, options),
