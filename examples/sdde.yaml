@@ -1,0 +1,18 @@
+# Trains three LeNets whose saliency maps are pushed apart, on eight classes of the sample. The
+# other two are unfamiliar. The output "maps" shows where each member looks.
+kind: train.sdde
+inputs:
+  data: &familiar
+    from: builtin:fashion-mnist-sample
+    exclude: { class: [8, 9] }
+    split: [0, 0.7]
+  validation: { <<: *familiar, split: [0.7, 0.8] }
+  test: { <<: *familiar, split: [0.8, 1] }
+  ood: { from: builtin:fashion-mnist-sample, where: { class: [8, 9] } }
+params:
+  architecture: lenet
+  members: 3
+  diversity: { name: saliency, weight: 0.1 }
+  epochs: 10
+  batchSize: 32
+  optimizer: { lr: 0.05 }
