@@ -5,7 +5,7 @@ import { add, constant, Device, dot, gradient, integers, mul, tensor } from '../
 import { inDependencyOrder } from '../src/expression/value';
 import { gradientRules } from '../src/gradients/differentiate';
 import { noGradient } from '../src/gradients/rule';
-import { apart, normal, positive } from './random-tensors';
+import { apart, normal, positive, sparse } from './random-tensors';
 
 const window = (options = {}) => ({
   kernel: [3, 3],
@@ -63,6 +63,8 @@ const cases = [
   ['matMul, broadcast', engine.matMul, [normal([2, 1, 3, 4]), normal([3, 4, 2])]],
   ['matMul, batch by matrix', engine.matMul, [normal([2, 3, 4]), normal([4, 2])]],
   ['matMul, vectors', engine.matMul, [normal([4]), normal([4], 'other')]],
+  ['sparseProduct', (x) => engine.sparseProduct(sparse([7, 5], 16), x), [normal([5, 3])]],
+  ['sparseProduct, vector', (x) => engine.sparseProduct(sparse([4, 6], 3), x), [normal([6])]],
   ['einsum', (x, y) => engine.einsum('bqd,bkd->bkq', x, y), [normal([2, 3, 4]), normal([2, 5, 4])]],
   ['resize', (x) => engine.resize(x, [3, 7], 'cubic'), [normal([1, 2, 5, 4])]],
   convolution('small', [2, 3, 5, 6], [4, 3, 3, 3]),

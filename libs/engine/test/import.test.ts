@@ -103,6 +103,8 @@ const cases = [
     [images, ints([1, 3, 0, 2], [2, 2]), normal([2, 7, 6])],
     { reduction },
   ]),
+  ['ScatterElements', [matrix, ints([3, 0, 1], [3, 1]), normal([3, 1])], { axis: 1 }],
+  ['ScatterElements', [matrix, ints([2, 0, 2, 1], [2, 2]), normal([2, 2])], { reduction: 'add' }],
   ...['DCR', 'CRD'].map((mode) => ['DepthToSpace', [normal([2, 8, 3, 2])], { blocksize: 2, mode }]),
   ['SpaceToDepth', [normal([2, 3, 4, 6])], { blocksize: 2 }],
   ...[

@@ -1,6 +1,6 @@
 import { productOf } from '@shiftwork/protocol';
 import { Random } from '@shiftwork/random';
-import { tensor } from '../src';
+import { SparseMatrix, tensor } from '../src';
 
 export function normal(shape, ...keys) {
   const random = Random.keyed(...shape, ...keys);
@@ -24,6 +24,16 @@ export function apart(shape, ...keys) {
 export function positive(shape, ...keys) {
   const values = Array.from(normal(shape, ...keys).data, (value) => 0.5 + Math.abs(value));
   return tensor(values, shape);
+}
+
+/** Its first rows are crowded and its last are often empty. Positions may repeat. */
+export function sparse(shape, length) {
+  const random = Random.keyed(...shape, length);
+  return new SparseMatrix(shape, {
+    rows: Int32Array.from({ length }, () => Math.floor(shape[0] * random.uniform() ** 3)),
+    columns: Int32Array.from({ length }, () => random.integer(shape[1])),
+    values: Float32Array.from({ length }, () => random.normal()),
+  });
 }
 
 export function largestDifference(first, second) {

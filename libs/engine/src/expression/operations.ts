@@ -1,4 +1,5 @@
 import type { Attribute } from '../onnx/graph';
+import type { SparseMatrix } from '../sparse-matrix';
 import type { Tensor } from '../tensor';
 
 type None = Record<string, never>;
@@ -57,6 +58,7 @@ export interface Operations extends Record<PlainOperation, None> {
   Pick: { axis: number };
   ScatterAdd: { axis: number };
 
+  SparseProduct: { matrix: SparseMatrix };
   Conv: Convolution;
   ConvInputGradient: Convolution;
   ConvWeightGradient: Convolution;

@@ -1,3 +1,4 @@
+import type { SparseMatrix } from '../sparse-matrix';
 import { formatShape } from '../tensor';
 import { mul } from './elementwise';
 import { reshape } from './layout';
@@ -26,6 +27,18 @@ export function matMul(left: Value, right: Value): Value {
   const batch = broadcastShapes(left.shape.slice(0, -2), right.shape.slice(0, -2));
   const shape = [...batch, left.dimension(-2), right.dimension(-1)];
   return new Value('MatMul', [left, right], {}, shape);
+}
+
+/** A sparse matrix times a dense matrix or vector. It costs as much as the sparse one has entries. */
+export function sparseProduct(matrix: SparseMatrix, dense: Value): Value {
+  const [height, width] = matrix.shape;
+  if (dense.dimension(0) !== width) {
+    const shapes = `${formatShape(matrix.shape)} by ${formatShape(dense.shape)}`;
+    throw new ShapeError(`cannot multiply ${shapes}`);
+  }
+  const columns = reshape(dense, [width, -1]);
+  const product = new Value('SparseProduct', [columns], { matrix }, columns.shape.with(0, height));
+  return reshape(product, dense.shape.with(0, height));
 }
 
 /** The sum of the products of all elements. */

@@ -7,6 +7,7 @@ import {
   maxPoolIndices,
   reshape,
   scatterAdd,
+  sparseProduct,
   swapLastAxes,
   type Value,
 } from '../expression';
@@ -19,6 +20,7 @@ function asPlanes(images: Value): Value {
 
 type Names =
   | 'MatMul'
+  | 'SparseProduct'
   | 'Conv'
   | 'ConvInputGradient'
   | 'ConvWeightGradient'
@@ -30,6 +32,9 @@ export const productRules: Rules<Names> = {
   MatMul: (gradient, product) => [
     matMul(gradient, swapLastAxes(product.input(1))),
     matMul(swapLastAxes(product.input(0)), gradient),
+  ],
+  SparseProduct: (gradient, { attributes }) => [
+    sparseProduct(attributes.matrix.transposed, gradient),
   ],
 
   // The three are the partial derivatives of one trilinear form, so each rule uses the other two.

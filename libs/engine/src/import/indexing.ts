@@ -62,20 +62,26 @@ function importGatherNd(node: ImportedNode): Value {
   return take(slices, 0, positions);
 }
 
-/** What exporters write for an assignment to part of a tensor. */
-function importScatterNd(node: ImportedNode): Value {
+/** Adds the updates to `base`, or puts them in its place, as the node's reduction says. */
+function scattered(node: ImportedNode, base: Value, axis: number, targets: Value, updates: Value) {
   const reduction = node.text('reduction', 'none');
   if (reduction !== 'none' && reduction !== 'add') {
     throw new ShapeError(`its reduction "${reduction}" is not supported`);
   }
-  const { slices, positions } = flattened(node);
-  const rows = cast(reshape(slices, [slices.dimension(0), -1]), 'float32');
-  const updates = cast(reshape(node.input(2), [positions.size, -1]), 'float32');
-  const targets = expand(reshape(positions, [-1, 1]), updates.shape);
-  const scatter = (values: Value) => scatterAdd(values, 0, targets, rows.shape);
+  const scatter = (values: Value) => scatterAdd(values, axis, targets, base.shape);
   const isReplaced = greater(scatter(full(updates.shape, 1)), 0);
-  const kept = reduction === 'add' ? rows : where(isReplaced, 0, rows);
-  return reshape(cast(add(kept, scatter(updates)), slices.dtype), node.input(0).shape);
+  const floats = cast(base, 'float32');
+  const kept = reduction === 'add' ? floats : where(isReplaced, 0, floats);
+  return cast(add(kept, scatter(cast(updates, 'float32'))), base.dtype);
+}
+
+/** What exporters write for an assignment to part of a tensor. */
+function importScatterNd(node: ImportedNode): Value {
+  const { slices, positions } = flattened(node);
+  const rows = reshape(slices, [slices.dimension(0), -1]);
+  const updates = reshape(node.input(2), [positions.size, -1]);
+  const targets = expand(reshape(positions, [-1, 1]), updates.shape);
+  return reshape(scattered(node, rows, 0, targets, updates), node.input(0).shape);
 }
 
 function importDepthToSpace(node: ImportedNode): Value {
@@ -101,6 +107,8 @@ export const indexingImporters: Record<string, Importer> = {
   Gather: (node) => take(node.input(0), node.integer('axis', 0), node.input(1)),
   GatherElements: (node) => pick(node.input(0), node.integer('axis', 0), node.input(1)),
   GatherND: importGatherNd,
+  ScatterElements: (node) =>
+    scattered(node, node.input(0), node.integer('axis', 0), node.input(1), node.input(2)),
   ScatterND: importScatterNd,
   Trilu: importTrilu,
   DepthToSpace: importDepthToSpace,

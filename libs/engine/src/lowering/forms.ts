@@ -18,6 +18,7 @@ import {
 import { DATA_TYPE_CODES } from '../onnx/protobuf';
 import { lowerConvInputGradient, lowerConvWeightGradient } from './convolution';
 import { native, windowAttributes } from './native';
+import { lowerSparseProduct } from './sparse';
 
 /** These need no lowering: they are what an ONNX graph is made of. */
 export type Lowered = 'Input' | 'Constant' | 'Native';
@@ -88,6 +89,7 @@ export const forms: Forms = {
     return native('ScatterElements', inputs, { ...value.attributes, reduction: 'add' }, value);
   },
 
+  SparseProduct: lowerSparseProduct,
   Conv(value) {
     const attributes = { ...windowAttributes(value.attributes), group: value.attributes.groups };
     return native('Conv', value.inputs, attributes, value);

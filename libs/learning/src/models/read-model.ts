@@ -1,27 +1,44 @@
 import { readFileSync, statSync } from 'node:fs';
 import { readdir, readFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { Model } from '@shiftwork/engine';
+import { Model, type SideFiles } from '@shiftwork/engine';
 import { at, InputError, isSafePath } from '@shiftwork/protocol';
 
 /** Protocol buffers end here, and the engine hands the runtime one for each graph. */
 const LARGEST_FILE = 2 ** 31 - 1;
 
+interface Location {
+  path: string;
+  isFolder: boolean;
+}
+
+type Parser<Parsed> = (bytes: Uint8Array, sideFiles?: SideFiles) => Parsed;
+
+const asModel: Parser<Model> = (bytes, sideFiles) => Model.read(bytes, sideFiles);
+
+export function readModel(location: Location): Promise<Model> {
+  return parseModelFiles(location, asModel);
+}
+
 /** An ONNX file that has no side files, or a folder that holds one. */
-export async function readModel({ path, isFolder }: { path: string; isFolder: boolean }) {
+export async function parseModelFiles<Parsed>({ path, isFolder }: Location, parse: Parser<Parsed>) {
   if (isFolder) {
-    return readWithSideFiles(await findGraph(path));
+    return parseWithSideFiles(await findGraph(path), parse);
   }
   requireReadable(statSync(path).size);
-  return Model.read(await readFile(path));
+  return parse(await readFile(path));
 }
 
 /** Only for a file whose neighbours are its owner's too, which those in a worker's cache are not. */
-export async function readWithSideFiles(file: string): Promise<Model> {
+export function readWithSideFiles(file: string): Promise<Model> {
+  return parseWithSideFiles(file, asModel);
+}
+
+async function parseWithSideFiles<Parsed>(file: string, parse: Parser<Parsed>): Promise<Parsed> {
   requireReadable(statSync(file).size);
   // Every tensor names its side file again.
   const sideFiles = new Map<string, Uint8Array | undefined>();
-  return Model.read(await readFile(file), (name) => {
+  return parse(await readFile(file), (name) => {
     sideFiles.set(name, sideFiles.get(name) ?? readSideFile(dirname(file), name));
     return sideFiles.get(name);
   });
