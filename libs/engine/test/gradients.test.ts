@@ -195,6 +195,14 @@ describe('gradient', () => {
     expect([...unused.data]).toEqual([0]);
   });
 
+  it("keeps the digits of softplus's slope far from zero", async () => {
+    const points = [-30, -18, -10, 0, 10, 100];
+    const run = new Device().compile((x) => gradient(engine.sum(engine.softplus(x)), x));
+    const { data } = await run(tensor(points));
+    const ratios = points.map((x, index) => data[index] * (1 + Math.exp(-x)));
+    expect(ratios).toEqual(points.map(() => expect.closeTo(1, 5)));
+  });
+
   it('sends the gradient of a tied maximum to one pixel of the window', async () => {
     const pooling = window({ kernel: [2, 2], padsBefore: [0, 0], padsAfter: [0, 0] });
     const run = new Device().compile((x) => gradient(engine.sum(engine.maxPool(x, pooling)), x));

@@ -11,7 +11,6 @@ import {
   mul,
   neg,
   pow,
-  sigmoid,
   sign,
   sin,
   square,
@@ -50,7 +49,8 @@ export const elementwiseRules: Rules<Names> = {
   Erf: derivative((x) => mul(2 / Math.sqrt(Math.PI), exp(neg(square(x))))),
   Tanh: derivative((_, y) => sub(1, square(y))),
   Sigmoid: derivative((_, y) => mul(y, sub(1, y))),
-  Softplus: derivative(sigmoid),
+  // This is the sigmoid, whose own kernel has no correct digit left far below zero.
+  Softplus: derivative((x, y) => exp(sub(x, y))),
   Relu: (gradient, y) => [gate(gradient, y)],
   Gate: (gradient, y) => [gate(gradient, y.input(1))],
   Cast: (gradient, y) => [cast(gradient, y.input(0).dtype)],
