@@ -1,18 +1,28 @@
 import { input, sources } from '@shiftwork/protocol';
-import type { z } from 'zod';
+import { z } from 'zod';
 import type { Classes } from '../classes';
 import type { Dataset } from '../dataset';
 import { readingOptions } from '../input';
 
-export const graphInput = input({
+export const GRAPH_PARTS = ['train', 'validation', 'test'] as const;
+
+const graphFields = {
   from: sources.describe('An NPZ file, a folder with two tables, or the list [nodes, edges].'),
   columns: readingOptions.columns,
   decimal: readingOptions.decimal,
-});
+};
+
+export const graphInput = input(graphFields);
 
 export type GraphInput = z.output<typeof graphInput>;
 
-export const GRAPH_PARTS = ['train', 'validation', 'test'] as const;
+/** Nodes within their graph. */
+export const nodesInput = input({
+  ...graphFields,
+  part: z.enum(GRAPH_PARTS).optional().describe('Only the nodes of this part, and not all.'),
+});
+
+export type NodesInput = z.output<typeof nodesInput>;
 
 export interface Graph {
   /** One row of features for each node. */

@@ -4,6 +4,8 @@ import { dirname, join } from 'node:path';
 import { Model, type SideFiles } from '@shiftwork/engine';
 import { at, InputError, isSafePath } from '@shiftwork/protocol';
 
+export { carriedFeatures, carryingFeatures } from './carried-names';
+
 /** Protocol buffers end here, and the engine hands the runtime one for each graph. */
 const LARGEST_FILE = 2 ** 31 - 1;
 

@@ -1,3 +1,4 @@
 import type { Implementation } from '@shiftwork/kit';
+import { graphDetect } from '../graph/run';
 
-export const graphsKinds: Implementation[] = [];
+export const graphsKinds: Implementation[] = [graphDetect];

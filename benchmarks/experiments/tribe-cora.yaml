@@ -1,0 +1,54 @@
+# The Cora table of the TRIBE paper, at its full size. docs/tribe.md has the figures.
+#
+# It needs data/cora.npz beside it: Planetoid's Cora with its public split, as the arrays features,
+# edges, labels, train_mask, val_mask and test_mask. Its classes must have 351, 217, 418, 818, 426,
+# 298 and 180 nodes, in this order, since the label shift goes by their numbers.
+kind: pipeline
+name: tribe-cora
+params:
+  steps:
+    structure:
+      kind: graph.detect
+      inputs: &cora { graph: ./data/cora.npz }
+      params:
+        shift: structure
+        repeats: 3
+        methods:
+          - msp
+          - energy
+          - gnnsafe
+          - nodesafe
+          - { name: tribe, as: ib, mode: ib }
+          - tribe
+          - { name: tribe, as: full, mode: full }
+          - tribe-oe
+    feature:
+      kind: graph.detect
+      inputs: *cora
+      params:
+        shift: feature
+        repeats: 3
+        methods:
+          - msp
+          - energy
+          - gnnsafe
+          - nodesafe
+          - { name: tribe, as: ib, mode: ib }
+          - { name: tribe, lambda: 0.1 }
+          - { name: tribe, as: full, mode: full, lambda: 0.1 }
+          - { name: tribe-oe, lambda: 0.1 }
+    label:
+      kind: graph.detect
+      inputs: *cora
+      params:
+        shift: label
+        repeats: 3
+        methods:
+          - msp
+          - energy
+          - gnnsafe
+          - nodesafe
+          - { name: tribe, as: ib, mode: ib, dropout: 0, beta: 1e-4 }
+          - { name: tribe, dropout: 0, beta: 1e-4 }
+          - { name: tribe, as: full, mode: full, dropout: 0, beta: 1e-4 }
+          - { name: tribe-oe, dropout: 0, beta: 1e-4 }

@@ -1,0 +1,89 @@
+import { graphInput, nodesInput } from '@shiftwork/data';
+import {
+  choiceList,
+  count,
+  defineKind,
+  type FieldError,
+  fileInput,
+  oneOrNamed,
+} from '@shiftwork/protocol';
+import { z } from 'zod';
+import { comparisonOutputs } from '../detection/comparison';
+import { detectors, isPlain } from './detectors';
+import { shifts } from './problem/shifts';
+
+const inputs = z.strictObject({
+  graph: graphInput.describe('The familiar graph, with labelled nodes.'),
+  ood: oneOrNamed(nodesInput)
+    .optional()
+    .describe('Unfamiliar nodes to measure by: a graph, or a map of names to several.'),
+  outliers: nodesInput.optional().describe('Unfamiliar nodes that training may see.'),
+  candidates: oneOrNamed(nodesInput).optional().describe('Further graphs, only to be scored.'),
+  model: fileInput
+    .optional()
+    .describe('A trained ONNX network of features and edges, to score with in place of training.'),
+});
+
+const params = z.strictObject({
+  methods: choiceList(detectors.schema)
+    .prefault(['msp', 'energy', 'gnnsafe', 'tribe'])
+    .refine((chosen) => chosen.length > 0, 'needs at least one method')
+    .describe('Each is judged on the same nodes.'),
+  shift: shifts.schema.optional().describe('Makes unfamiliar nodes from inputs.graph.'),
+  epochs: count.default(200).describe('Steps, each on the whole graph.'),
+  repeats: count.default(1).describe('Runs with other weights and another draw of the shift.'),
+  normalize: z
+    .boolean()
+    .optional()
+    .describe("Scale each node's features to a sum of 1. By default, unless a model is given."),
+  isolated: z
+    .enum(['keep', 'halve'])
+    .optional()
+    .describe('What smoothing does to the score of a lone node: by default, halve under a shift.'),
+});
+
+interface Spec {
+  inputs: z.output<typeof inputs>;
+  params: z.output<typeof params>;
+}
+
+function checkMethods({ inputs, params }: Spec): FieldError[] {
+  return params.methods.flatMap((chosen, index) => {
+    const path = `params.methods.${index}`;
+    const detector = detectors.create(chosen);
+    if (inputs.model && !isPlain(detector)) {
+      const cure = 'Remove inputs.model, or list only msp, energy and gnnsafe';
+      return { path, message: `"${chosen.name}" trains a network of its own. ${cure}.` };
+    }
+    if (detector.recipe.penalty?.needsOutliers && !inputs.outliers && !params.shift) {
+      const cure = 'Give inputs.outliers, or params.shift';
+      return { path, message: `"${chosen.name}" learns from known outliers. ${cure}.` };
+    }
+    return [];
+  });
+}
+
+function checkShift({ inputs, params }: Spec): FieldError[] {
+  const message = 'cannot be combined with inputs.ood. Remove one of the two.';
+  return params.shift && inputs.ood ? [{ path: 'params.shift', message }] : [];
+}
+
+export const graphDetectKind = defineKind({
+  name: 'graph.detect',
+  description: "Train a classifier of a graph's nodes, and flag the nodes that are unfamiliar.",
+  execution: 'compute',
+  inputs,
+  params,
+  outputs: {
+    model: { type: 'model', description: "Each method's network, of features and edges." },
+    nodes: {
+      type: 'table',
+      description: "For each method, every node's class, score and verdict.",
+    },
+    repeats: { type: 'table', description: 'The results of each method in each repeat.' },
+    ...comparisonOutputs,
+  },
+  check: (spec) => [...checkMethods(spec), ...checkShift(spec)],
+});
+
+export type GraphDetectKind = typeof graphDetectKind;
