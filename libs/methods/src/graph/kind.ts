@@ -83,6 +83,7 @@ export const graphDetectKind = defineKind({
     repeats: { type: 'table', description: 'The results of each method in each repeat.' },
     ...comparisonOutputs,
   },
+  budget: 'repeats',
   check: (spec) => [...checkMethods(spec), ...checkShift(spec)],
 });
 

@@ -10,20 +10,13 @@ import {
   type Value,
   type Weights,
 } from '@shiftwork/engine';
-import {
-  type Objective,
-  type OptimizerChoice,
-  optimizers,
-  Trainer,
-  type TrainingState,
-} from '@shiftwork/learning';
+import { type Objective, optimizers, Trainer, type TrainingState } from '@shiftwork/learning';
 import { at, entry } from '@shiftwork/protocol';
 import type { Random } from '@shiftwork/random';
 import type { Recipe } from './detectors';
 import { gcn } from './networks/gcn';
 import { Layers } from './networks/layers';
 import type { Network } from './networks/network';
-import { toGraphModel } from './networks/to-onnx';
 import { tribe } from './networks/tribe';
 import type { Judged } from './penalties';
 import type { Problem, Scene } from './problem/problem';
@@ -64,8 +57,8 @@ export class Learner {
 
     const ofCritics = optimizers.schema.parse({ name: 'adam', lr: recipe.tribe?.criticLr });
     this.trainers = {
-      network: this.trainerOf(this.layers, recipe.optimizer, this.objective),
-      critics: this.trainerOf(this.critics, ofCritics, this.criticObjective),
+      network: new Trainer(device, this.layers, recipe.optimizer, this.objective),
+      critics: new Trainer(device, this.critics, ofCritics, this.criticObjective),
     };
     this.validate = device.compile<Weights, Value>((weights) =>
       this.network
@@ -76,8 +69,8 @@ export class Learner {
 
   start(): States<TrainingState> {
     return {
-      network: this.trainers.network.start(this.layers.weights),
-      critics: this.trainers.critics.start(this.critics.weights),
+      network: this.trainers.network.start(),
+      critics: this.trainers.critics.start(),
     };
   }
 
@@ -152,9 +145,4 @@ export class Learner {
     }
     return { loss, watched: { loss } };
   };
-
-  private trainerOf(layers: Layers, optimizer: OptimizerChoice, objective: Objective<StepInputs>) {
-    const model = toGraphModel(this.layers.weights, false);
-    return new Trainer(this.device, model, optimizer, objective, { trained: layers.parameters });
-  }
 }

@@ -31,6 +31,7 @@ async function runTrials(job: Job): Promise<Findings[]> {
     job.progress(findings.length, trials.length, 'networks');
     await job.checkpoint(findings);
   }
+  await job.checkpointNow(findings);
   return findings;
 }
 

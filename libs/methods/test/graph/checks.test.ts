@@ -82,7 +82,7 @@ describe('the three networks', () => {
       const { logits } = network({ scene, weights, batchNorm: storedStatistics });
       return energyScorer({ rounds: network === feature ? 0 : 2 })(logits, scene);
     });
-    return numbersOf(await compute(layers.weights));
+    return numbersOf(await compute(layers.weights()));
   }
 
   it('give renumbered nodes the same scores', async () => {

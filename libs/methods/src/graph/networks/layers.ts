@@ -15,7 +15,7 @@ import {
   type Weights,
   type WeightValues,
 } from '@shiftwork/engine';
-import type { TrainingPass } from '@shiftwork/learning';
+import type { Trainable, TrainingPass } from '@shiftwork/learning';
 import { entry, mapValues, productOf } from '@shiftwork/protocol';
 import { type Random, standardNormals } from '@shiftwork/random';
 import type { Scene } from '../problem/problem';
@@ -34,12 +34,16 @@ export function rowsAt(input: Value, nodes: readonly number[]): Value {
 }
 
 /** Declares layers, and keeps their untrained weights. Each draws from the stream of its name. */
-export class Layers {
-  readonly weights: Weights = {};
+export class Layers implements Trainable {
   readonly parameters: Parameter[] = [];
+  private readonly untrained: Weights = {};
   private readonly drawers: Record<string, (nodes: number, random: Random) => Tensor> = {};
 
   constructor(private readonly random: Random) {}
+
+  weights(): Weights {
+    return this.untrained;
+  }
 
   /** Its weights are drawn as PyTorch draws them. */
   dense(name: string, from: number, to: number): Layer {
@@ -112,7 +116,7 @@ export class Layers {
 
   private store(layer: string, role: Role, start: Tensor): (pass: Pass) => Value {
     const name = `${layer}.${role}`;
-    this.weights[name] = start;
+    this.untrained[name] = start;
     this.parameters.push({ name, role, layer, shape: start.shape, size: start.data.length });
     return ({ weights }) => entry(weights, name);
   }

@@ -1,7 +1,7 @@
 import { integers, mean, type Value } from '@shiftwork/engine';
 import { crossEntropy } from '@shiftwork/learning';
 import { at } from '@shiftwork/protocol';
-import { type Layers, type Pass, rowsAt } from './layers';
+import { type Pass, rowsAt } from './layers';
 
 export interface Sizes {
   features: number;
@@ -18,7 +18,6 @@ export interface Lesson {
 
 /** Terms that only training has, and whose critics take a step of their own before it. */
 export interface Rivalry {
-  critics: Layers;
   criticLoss(pass: Pass): Value;
   loss(pass: Pass, lesson: Lesson, own: Outcome): Value;
 }

@@ -96,7 +96,6 @@ function rivalry(
     return { outcomes, total: terms.reduce(add) };
   };
   return {
-    critics,
     criticLoss: (pass) => overPairs(misfit, pass, joint(pass)).total,
     loss(pass, lesson, own) {
       const { outcomes, total } = overPairs(sharedInformation, pass, own);
