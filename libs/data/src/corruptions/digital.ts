@@ -67,14 +67,16 @@ export const pixelate = graded([0.95, 0.9, 0.85, 0.75, 0.65], (image, share) => 
   return resize(small, image.height, image.width, 'box');
 });
 
-export const jpegCompression = graded([80, 65, 58, 50, 40], async (image, quality) => {
+export const jpegCompression = graded([80, 65, 58, 50, 40], throughJpeg);
+
+export async function throughJpeg(image: Image, quality: number): Promise<Image> {
   const { default: sharp } = await import('sharp');
   const { height, width } = image;
   const raw = { height, width, channels: 3 } as const;
   const jpeg = await sharp(interleave(image), { raw }).jpeg({ quality }).toBuffer();
   const decoded = await sharp(jpeg).raw().toBuffer();
   return drawImage(image, (channel, y, x) => at(decoded, (y * width + x) * 3 + channel) / 255);
-});
+}
 
 /** As RGB bytes, pixel by pixel. */
 function interleave({ channels, height, width, values }: Image): Uint8Array {

@@ -4,10 +4,13 @@ import {
   type Image,
   imageSizeOf,
   pixelAt,
+  repeatEdge,
   transformRows,
+  warp,
 } from '@shiftwork/data';
-import { count, family, methodDefiner } from '@shiftwork/protocol';
+import { count, family, methodDefiner, numeric } from '@shiftwork/protocol';
 import type { Random } from '@shiftwork/random';
+import { z } from 'zod';
 
 /** `random` should be keyed by the epoch, so that each pass sees other variants. */
 const defineAugmentation = methodDefiner<{ dataset: Dataset; random: Random }, Dataset>();
@@ -46,7 +49,19 @@ const cropFlip = defineAugmentation({
     ),
 });
 
-export const augmentations = family([none, flip, crop, cropFlip]);
+const resizedCrop = defineAugmentation({
+  name: 'resized-crop',
+  description: "A random part of each image is enlarged to the whole: CLIP's recipe.",
+  options: {
+    area: numeric(z.number().positive().max(1))
+      .default(0.9)
+      .describe("The smallest share of the image's area that is kept."),
+  },
+  create: ({ area }, { dataset, random }) =>
+    vary(dataset, random, (image, draws) => enlargeAtRandom(image, area, draws)),
+});
+
+export const augmentations = family([none, flip, crop, cropFlip, resizedCrop]);
 
 function vary(dataset: Dataset, random: Random, change: (image: Image, draws: Random) => Image) {
   const size = imageSizeOf(dataset);
@@ -70,4 +85,13 @@ function shiftAtRandom(image: Image, furthest: number, random: Random): Image {
   return drawImage(image, (channel, y, x) =>
     isInside(y + down, x + right) ? pixelAt(image, channel, y + down, x + right) : 0,
   );
+}
+
+/** The part has the image's own proportions. */
+function enlargeAtRandom(image: Image, smallestArea: number, random: Random): Image {
+  const scale = Math.sqrt(random.uniform(smallestArea, 1));
+  const top = random.uniform(0, (1 - scale) * image.height);
+  const left = random.uniform(0, (1 - scale) * image.width);
+  const within = (position: number) => (position + 0.5) * scale - 0.5;
+  return warp(image, (y, x) => [top + within(y), left + within(x)], repeatEdge);
 }

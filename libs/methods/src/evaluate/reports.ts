@@ -15,15 +15,18 @@ export function classTable(predictions: Prediction[], { classes }: Classifier): 
   return tableOutput(rows);
 }
 
-export function reliabilityChart({ bins }: Tally): OutputDraft {
-  const points = bins
+export function reliabilityPoints({ bins }: Tally) {
+  return bins
     .filter(({ rows }) => rows > 0)
     .map(({ rows, correct, confidence }) => ({
       confidence: confidence / rows,
       accuracy: correct / rows,
       rows,
     }));
-  return chartOutput(points, {
+}
+
+export function reliabilityChart(counted: Tally): OutputDraft {
+  return chartOutput(reliabilityPoints(counted), {
     title: 'Reliability',
     mark: 'line',
     x: 'confidence',

@@ -1,7 +1,7 @@
-import { constant, tensor, type Value } from '@shiftwork/engine';
+import { constant, div, maximum, sqrt, square, sum, tensor, type Value } from '@shiftwork/engine';
 import { at, sumOf } from '@shiftwork/protocol';
 
-/** The embedding of one text. Text is embedded once and never trained here, so it stays on the host. */
+/** The embedding of one text. Class texts are few and embedded once, so they stay on the host. */
 export type Vector = readonly number[];
 
 export function inner(first: Vector, second: Vector): number {
@@ -26,4 +26,8 @@ export function ensemble(vectors: readonly Vector[]): Vector {
 /** As [vectors, width]. */
 export function matrixOf(vectors: readonly Vector[]): Value {
   return constant(tensor(vectors.flat(), [vectors.length, at(vectors, 0).length]));
+}
+
+export function unitAlong(values: Value, axis: number): Value {
+  return div(values, sqrt(maximum(sum(square(values), { axes: [axis], keep: true }), 1e-24)));
 }

@@ -12,7 +12,6 @@ import {
   slice,
   smallest,
   sqrt,
-  square,
   sub,
   sum,
   tensor,
@@ -22,6 +21,7 @@ import {
 } from '@shiftwork/engine';
 import { range } from '@shiftwork/protocol';
 import { gridOf } from '../../zero-shot/patch-tokens';
+import { unitAlong } from '../../zero-shot/vectors';
 
 // "Text-Guided Attention is All You Need for Zero-Shot Robustness in Vision-Language Models"
 
@@ -33,10 +33,6 @@ const MAP_SIDE = 224;
  * round differently, and the gradient of a norm is as large at rounding noise as anywhere.
  */
 const ROUNDING = 1e-4;
-
-export function unitAlong(values: Value, axis: number): Value {
-  return div(values, sqrt(maximum(sum(square(values), { axes: [axis], keep: true }), 1e-24)));
-}
 
 /** How much each patch agrees with its image's text, as [rows, grid, grid] in [0, 1]. */
 export function attentionMaps(tokens: Value, texts: Value, along: 'tokens' | 'features'): Value {

@@ -1,7 +1,8 @@
 import { add, mean, mul, type Value } from '@shiftwork/engine';
 import { type Classifier, crossEntropy, hits } from '@shiftwork/learning';
 import { methodDefiner, nonNegativeNumber } from '@shiftwork/protocol';
-import { divergence, type Recipe } from './recipe';
+import { divergence } from '../../common/divergence';
+import type { Recipe } from './recipe';
 
 // Attacks meet the current weights with stored batch-norm statistics, as they would after training.
 

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { type Classes, classesOf, type Dataset, requireColumn } from '@shiftwork/data';
+import { requireColumn } from '@shiftwork/data';
 import type { ModelInput } from '@shiftwork/learning';
 import { InputError, lookUp } from '@shiftwork/protocol';
 import { filterDescriptions } from '../../zero-shot/description-filter';
@@ -10,7 +10,7 @@ import {
   withTextHead,
 } from '../../zero-shot/image-encoder';
 import { findPooling, seeTokens } from '../../zero-shot/patch-tokens';
-import type { ClassTexts } from '../../zero-shot/texts/class-texts';
+import { classesFor, type ClassTexts } from '../../zero-shot/texts/class-texts';
 import { loadTexts } from '../../zero-shot/texts/load';
 import { atBudgetSize, imagesToAttack, toShape } from '../threat/resolution';
 import type { Clip } from './encoder-methods';
@@ -58,12 +58,6 @@ function clipOf(job: Job, encoder: ImageEncoder, show: ShowTable, language?: Lan
   };
 }
 
-/** A set's own classes if it names them. Bare labels count through the fallback's. */
-function classesFor(dataset: Dataset, fallback: Classes | undefined): Classes {
-  const own = classesOf([dataset]);
-  return own.named ? own : (fallback ?? own);
-}
-
 async function loadLanguage(job: Job, { data, validation }: Sets): Promise<Language | undefined> {
   const { method, template, validationTemplates } = job.params;
   const allTemplates = [template, ...Object.values(validationTemplates)].flat();
@@ -73,7 +67,7 @@ async function loadLanguage(job: Job, { data, validation }: Sets): Promise<Langu
   }
   // Images without labels leave the choice of classes to the first validation set.
   const labelled = [data, ...Object.values(validation)].find(({ columns }) => columns.class);
-  const classes = classesFor(labelled ?? data, texts.listed);
+  const classes = classesFor([labelled ?? data], texts.listed);
   const vectors = await texts.prompts(classes, template);
   return { texts, head: { classes, vectors, logitScale: method.logitScale } };
 }
@@ -82,7 +76,7 @@ async function loadExams(job: Job, sets: Sets, encoder: ImageEncoder, { texts, h
   const { params } = job;
   const exams: [string, Exam][] = [];
   for (const [name, given] of Object.entries(sets.validation)) {
-    const classes = classesFor(given, head.classes);
+    const classes = classesFor([given], head.classes);
     const isOwn = head.classes.named && !isDeepStrictEqual(classes.names, head.classes.names);
     if (isOwn && texts.listed?.named === false) {
       const fault = `${given.name} has classes of its own, and inputs.text names none of its rows`;

@@ -1,10 +1,11 @@
 import { add, mean, mul, square, sub, sum, type Value, type WeightValues } from '@shiftwork/engine';
 import { count, methodDefiner, nonNegativeNumber } from '@shiftwork/protocol';
 import { z } from 'zod';
+import { divergence } from '../../common/divergence';
 import { logitScale } from '../../zero-shot/options';
 import type { Sight } from '../../zero-shot/patch-tokens';
 import { attentionMaps, mapDistance } from './attention';
-import { divergence, type Recipe } from './recipe';
+import type { Recipe } from './recipe';
 import type { TextTable } from './text-table';
 
 /** An image encoder with its class texts. Without weights, its passes are the frozen original's. */

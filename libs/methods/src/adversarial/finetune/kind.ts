@@ -38,7 +38,7 @@ import { checkThreat, threatOptions } from '../threat/ball';
 import { isUnsupervised, methodChoice, needsRandomStart, tunesEncoder } from './methods';
 
 /** Every step of the attack is a copy of the model in the training step's graph. */
-const MOST_ATTACK_STEPS = 50;
+export const MOST_ATTACK_STEPS = 50;
 
 const trainingAttack = algorithm('pgd', "Projected gradient steps up the method's own loss.", {
   ...pgdOptions,

@@ -2,6 +2,7 @@ import type { Dataset } from '@shiftwork/data';
 import {
   add,
   gradient,
+  type Operand,
   scalar,
   stopGradient,
   type Tensor,
@@ -45,7 +46,8 @@ export class TrainingAttack {
     };
   }
 
-  private climb(lossAt: (points: Value) => Value, images: Value, start: Value): Value {
+  /** The images within the ball that raise a loss most, as constants. `start` is the first change. */
+  climb(lossAt: (points: Value) => Value, images: Value, start: Operand): Value {
     const { ball, settings } = this;
     const stepSize = stepSizeOf(settings, ball.radius);
     let points = ball.project(add(images, start), images);

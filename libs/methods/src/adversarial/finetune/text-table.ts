@@ -12,8 +12,7 @@ import {
 } from '@shiftwork/engine';
 import { crossEntropy, hits } from '@shiftwork/learning';
 import { at } from '@shiftwork/protocol';
-import { matrixOf, meanVector, type Vector } from '../../zero-shot/vectors';
-import { unitAlong } from './attention';
+import { matrixOf, meanVector, unitAlong, type Vector } from '../../zero-shot/vectors';
 
 /** Several unit vectors for each class. Each rank is a classifier of its own. */
 export class TextTable {

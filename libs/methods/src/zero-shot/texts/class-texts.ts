@@ -1,5 +1,6 @@
-import type { Classes } from '@shiftwork/data';
+import { type Classes, classesOf, type Dataset } from '@shiftwork/data';
 import type { Vector } from '../vectors';
+import type { TextEncoder } from './text-encoder';
 
 export interface Description {
   /** Absent where only its embedding was given. */
@@ -11,11 +12,19 @@ export interface Description {
 export interface ClassTexts {
   /** Those that the text file lists, in its order. */
   listed?: Classes;
+  /** Absent where the embeddings came ready. */
+  encoder?: TextEncoder;
   /** Of the bare names. */
   names(classes: Classes): Promise<Vector[]>;
   /** Unit vectors to predict with. */
   prompts(classes: Classes, templates: readonly string[]): Promise<Vector[]>;
   descriptions(classes: Classes): Promise<Description[][]>;
+}
+
+/** The sets' own classes if they name them. Bare labels count through the fallback's. */
+export function classesFor(datasets: readonly Dataset[], fallback: Classes | undefined): Classes {
+  const own = classesOf(datasets);
+  return own.named ? own : (fallback ?? own);
 }
 
 /** A class's name as it would stand in a sentence. */

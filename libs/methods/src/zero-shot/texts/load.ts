@@ -8,7 +8,7 @@ import { readyTexts } from './ready-texts';
 import { loadTextEncoder } from './text-encoder';
 import { readGlossary, writtenTexts } from './written-texts';
 
-async function isArchive({ path, isFolder }: LocalContent): Promise<boolean> {
+export async function isArchive({ path, isFolder }: LocalContent): Promise<boolean> {
   if (isFolder) {
     return false;
   }

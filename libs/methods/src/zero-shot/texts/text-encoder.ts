@@ -52,6 +52,11 @@ export class TextEncoder {
     this.forward = job.device.compile((inputs) => requireRows(at(model.forward(inputs), 0)));
   }
 
+  /** Another model of the same tokens, such as this one after tuning. */
+  withModel(model: Model): TextEncoder {
+    return new TextEncoder(this.job, model, this.tokenizer);
+  }
+
   async embed(texts: readonly string[]): Promise<Vector[]> {
     const size = this.model.fixedBatch ?? BATCH_SIZE;
     const vectors: Vector[] = [];

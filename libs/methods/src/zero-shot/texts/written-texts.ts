@@ -45,6 +45,13 @@ function namesOf({ names, named }: Classes): string[] {
   return names.map(spoken);
 }
 
+/** The first class in each template, then the second, and so on. */
+export function fillTemplates(classes: Classes, templates: readonly string[]): string[] {
+  return namesOf(classes).flatMap((name) =>
+    templates.map((template) => template.replaceAll(NAME_SLOT, () => name)),
+  );
+}
+
 /** A class that the glossary lacks gets no sentences, but lacking all is a mistake. */
 function sentencesOf(glossary: Glossary | undefined, { names }: Classes): string[][] {
   if (!glossary) {
@@ -70,11 +77,10 @@ function listedClasses(glossary: Glossary): Classes | undefined {
 export function writtenTexts(encoder: TextEncoder, glossary?: Glossary): ClassTexts {
   return {
     listed: glossary && listedClasses(glossary),
+    encoder,
     names: (classes) => encoder.embed(namesOf(classes)),
     async prompts(classes, templates) {
-      const filled = namesOf(classes).flatMap((name) =>
-        templates.map((template) => template.replaceAll(NAME_SLOT, () => name)),
-      );
+      const filled = fillTemplates(classes, templates);
       return chunk(await encoder.embed(filled), templates.length).map(ensemble);
     },
     async descriptions(classes) {
