@@ -1,0 +1,111 @@
+import { add, constant, gradient, integers, numbersOf, tensor, watch } from '@shiftwork/engine';
+import { scoresOf } from '@shiftwork/learning';
+import { range } from '@shiftwork/protocol';
+import { Random } from '@shiftwork/random';
+import { describe, expect, it } from 'vitest';
+import { fitTemperature } from '../../src/calibration/temperature';
+import {
+  contrastiveLoss,
+  distillationLoss,
+  identity,
+  projectionPenalty,
+} from '../../src/reliability/carot/losses';
+import { tallyAt } from '../../src/reliability/carot/scoring';
+import { fiftiethOf, TeacherSchedule } from '../../src/reliability/carot/teacher';
+import { device } from '../adversarial/support';
+import { near } from '../reference';
+
+const square = (values) =>
+  constant(tensor(values, [Math.sqrt(values.length), Math.sqrt(values.length)]));
+const compute = async (value) => numbersOf(await device.compile(() => value)([]));
+const diagonal = (size) => integers(range(size));
+
+describe('the losses', () => {
+  const [student, teacher] = [square([2, 0, 1, 3]), square([1, 0, 0, 1])];
+
+  it('halve the contrastive term, but not the distillation', async () => {
+    const fit = contrastiveLoss(student, diagonal(2), 0);
+    const distillation = distillationLoss(teacher, student, 'both');
+    expect(await compute(fit)).toEqual(near([0.153926], 5));
+    expect(await compute(distillation)).toEqual(near([0.219212], 5));
+    expect(await compute(add(fit, distillation))).toEqual(near([0.373138], 5));
+  });
+
+  it('learn nothing from a teacher that equals the student', async () => {
+    const same = watch(student);
+    const loss = distillationLoss(student, same, 'both');
+    expect(await compute(loss)).toEqual([0]);
+    expect(await compute(gradient(loss, same))).toEqual(near([0, 0, 0, 0], 6));
+  });
+
+  it('stay finite where a probability underflows', async () => {
+    const loss = distillationLoss(square([0, 200, 200, 0]), square([200, 0, 0, 200]), 'both');
+    expect(await compute(loss)).toEqual([400]);
+  });
+
+  it('are the same for diagonal and spread targets only if a class has one text', async () => {
+    const labels = [0, 1, 0, 2, 1, 0];
+    const random = Random.keyed('similarities');
+    const byClass = labels.map(() => range(3).map(() => random.normal()));
+    const gapOf = async (values) => {
+      const [spread] = await compute(contrastiveLoss(square(values), integers(labels), 0));
+      const [own] = await compute(contrastiveLoss(square(values), diagonal(6), 0));
+      return Math.abs(spread - own);
+    };
+    expect(await gapOf(byClass.flatMap((row) => labels.map((label) => row[label])))).toBeLessThan(
+      1e-6,
+    );
+    expect(await gapOf(range(36).map((cell) => Number(cell % 7 === 0)))).toBeGreaterThan(0.1);
+  });
+
+  it('give ln B for equal similarities', async () => {
+    const loss = contrastiveLoss(square(Array(25).fill(3)), diagonal(5), 0);
+    expect(await compute(loss)).toEqual(near([Math.log(5)], 5));
+  });
+
+  it('have a gradient at a projection that is exactly orthogonal', async () => {
+    const projection = watch(identity(2));
+    const penalty = projectionPenalty(projection, student, { orthogonality: 0.2, overlap: 0 });
+    expect(await compute(gradient(penalty, projection))).toEqual(near([0, 0, 0, 0], 6));
+  });
+});
+
+describe('the teacher', () => {
+  const schedule = new TeacherSchedule({ momentum: [0.05, 0.9], ramp: 0.2 }, 25_000);
+
+  it('moves 50 times in the published run, with a rising momentum', () => {
+    const moves = range(25_000).filter((step) => schedule.momentumAfter(step) < 1);
+    expect(moves).toEqual(range(50).map((move) => 500 * move));
+    const momenta = [0, 500, 2500, 5000, 24_500].map((step) => schedule.momentumAfter(step));
+    expect(momenta).toEqual(near([0.05, 0.135, 0.475, 0.9, 0.9], 9));
+  });
+
+  it('keeps that pace in a short run', () => {
+    expect([1000, 130, 10].map(fiftiethOf)).toEqual([20, 3, 1]);
+  });
+});
+
+describe('calibration', () => {
+  it('is measured over the whole set, not batch by batch', () => {
+    const rows = [
+      [0.95, 0],
+      [0.95, 1],
+      [0.65, 0],
+      [0.55, 1],
+    ];
+    const logits = tensor(
+      rows.flatMap(([top]) => [Math.log(top), Math.log(1 - top)]),
+      [4, 2],
+    );
+    const labels = rows.map(([, label]) => label);
+    expect(scoresOf(tallyAt({ logits, labels })).ece).toBeCloseTo(0.45, 6);
+  });
+
+  it('divides logits by the temperature, which changes no prediction', async () => {
+    const answers = { logits: tensor([2, 0, 2, 0, 2, 0, 2, 0], [4, 2]), labels: [0, 0, 0, 1] };
+    const temperature = await fitTemperature({ device }, answers.logits, answers.labels);
+    expect(temperature).toBeCloseTo(1.820478, 6);
+    const { accuracy, ece } = scoresOf(tallyAt(answers, temperature));
+    expect([accuracy, ece]).toEqual(near([0.75, 0], 6));
+  });
+});
