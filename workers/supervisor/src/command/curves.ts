@@ -13,7 +13,7 @@ export class Curves {
   private readonly rewinds = new Map<string, number>();
 
   constructor(
-    private readonly reporter: Pick<Reporter, 'recordMetrics' | 'update' | 'warn'>,
+    private readonly reporter: Pick<Reporter, 'admitMetric' | 'recordMetrics' | 'update' | 'warn'>,
     restored: Record<string, LastPoint> = {},
   ) {
     this.last = new Map(Object.entries(restored));
@@ -21,7 +21,8 @@ export class Curves {
   }
 
   record(step: number, values: Record<string, number>): void {
-    for (const [key, value] of Object.entries(values)) {
+    const admitted = Object.entries(values).filter(([key]) => this.reporter.admitMetric(key));
+    for (const [key, value] of admitted) {
       this.rewind(key, step);
       this.last.set(key, { step, value: toMetricValue(value) });
     }

@@ -1,4 +1,4 @@
-import { closeSync, openSync, readSync } from 'node:fs';
+import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { flattenKeys, isRecord } from '@shiftwork/protocol';
 import type { Reporter } from '../leases/reporter';
 import { LineSplitter } from '../processes/lines';
@@ -6,6 +6,8 @@ import type { Curves } from './curves';
 
 const POLL_MS = 200;
 const LONGEST_LINE = 2 ** 20;
+const OVERWRITTEN =
+  '$SHIFTWORK_METRICS was overwritten, so values may be missing or doubled. Only append to it.';
 
 /** Python's json module writes these bare, though JSON has no such words. */
 const STRING_OR_NOT_FINITE = /"(?:[^"\\]|\\.)*"|(NaN|-?Infinity)/g;
@@ -18,6 +20,9 @@ export class MetricsFile {
   private readonly buffer = Buffer.alloc(2 ** 16);
   private readonly splitter = new LineSplitter((line) => this.receive(line), LONGEST_LINE);
   private nextStep: number;
+  private position = 0;
+  /** The last bytes that were read. They stay in their place unless the file is overwritten. */
+  private lastRead = Buffer.alloc(0);
 
   constructor(
     path: string,
@@ -36,14 +41,35 @@ export class MetricsFile {
     clearInterval(this.timer);
     this.readNew();
     this.splitter.end();
+    if (fstatSync(this.descriptor).nlink === 0) {
+      this.reporter.warn(OVERWRITTEN);
+    }
     closeSync(this.descriptor);
   }
 
   private readNew(): void {
-    let size: number;
-    while ((size = readSync(this.descriptor, this.buffer)) > 0) {
-      this.splitter.write(this.buffer.subarray(0, size));
+    if (this.isOverwritten()) {
+      this.reporter.warn(OVERWRITTEN);
+      this.splitter.end();
+      this.position = 0;
+      this.lastRead = Buffer.alloc(0);
     }
+    let bytes: Buffer;
+    while ((bytes = this.readAt(this.position)).length > 0) {
+      this.position += bytes.length;
+      this.lastRead = Buffer.from(bytes);
+      this.splitter.write(bytes);
+    }
+  }
+
+  private isOverwritten(): boolean {
+    const { length } = this.lastRead;
+    const there = this.readAt(this.position - length).subarray(0, length);
+    return !there.equals(this.lastRead);
+  }
+
+  private readAt(position: number): Buffer {
+    return this.buffer.subarray(0, readSync(this.descriptor, this.buffer, { position }));
   }
 
   private receive(line: string): void {

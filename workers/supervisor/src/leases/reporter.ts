@@ -33,22 +33,29 @@ export class Reporter {
   recordMetrics(step: number, values: Record<string, number>): void {
     const time = new Date().toISOString();
     for (const [key, value] of Object.entries(values)) {
-      if (key === '' || key.length > LIMITS.metricKeyLength) {
-        this.warn(
-          `A metric was dropped: its name needs 1 to ${LIMITS.metricKeyLength} characters.`,
-        );
-      } else if (!Number.isSafeInteger(step)) {
+      if (!Number.isSafeInteger(step)) {
         this.warn(`Points of "${key}" were dropped: their step must be a whole number.`);
-      } else if (!this.keys.has(key) && this.keys.size >= LIMITS.metricKeys) {
-        this.warn(`Only ${LIMITS.metricKeys} different metrics are kept. Log fewer names.`);
-      } else {
-        this.keys.add(key);
+      } else if (this.admitMetric(key)) {
         this.pointCount += 1;
         const point = { key, step, value: toMetricValue(value), time };
         this.points.push({ sequence: this.pointCount, ...point });
       }
     }
     this.flushSoon();
+  }
+
+  /** Whether a metric of this name is kept. If it is not, the job is warned. */
+  admitMetric(key: string): boolean {
+    if (key === '' || key.length > LIMITS.metricKeyLength) {
+      this.warn(`A metric was dropped: its name needs 1 to ${LIMITS.metricKeyLength} characters.`);
+      return false;
+    }
+    if (!this.keys.has(key) && this.keys.size >= LIMITS.metricKeys) {
+      this.warn(`Only ${LIMITS.metricKeys} different metrics are kept. Log fewer names.`);
+      return false;
+    }
+    this.keys.add(key);
+    return true;
   }
 
   log(stream: LogLine['stream'], text: string): void {
