@@ -115,6 +115,21 @@ describe('a command', () => {
     );
   });
 
+  it('keeps its results although one file has a name that cannot be stored', async () => {
+    const job = await stack.run(
+      script(`
+      process.chdir(env.SHIFTWORK_OUTPUTS);
+      fs.mkdirSync('runs');
+      ['runs/a:b', 'runs/at 10:00'].forEach((path) => fs.writeFileSync(path, 'kept'));`),
+    );
+    expect(job).toMatchObject({
+      status: 'succeeded',
+      warnings: [expect.stringContaining('outputs/runs/a:b was left out')],
+    });
+    const kept = await stack.client.output(job.id, 'runs', { path: 'at 10:00' });
+    expect(await kept.text()).toBe('kept');
+  });
+
   it('names a program that is missing', async () => {
     const { error } = await stack.run({
       kind: 'command',

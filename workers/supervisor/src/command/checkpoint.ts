@@ -7,7 +7,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { listFiles, type LocalFile, packFiles, readTar } from '@shiftwork/files';
 import { isSafePath, messageOf, unlessMissing } from '@shiftwork/protocol';
 import type { Work } from '../leases/work';
-import { escapesFrom } from './escapes';
+import { escapesFrom, isMisnamed } from './escapes';
 
 // A command's checkpoint is a tar of its checkpoint folder, and of what it has reported so far.
 const STATE_FILE = 'checkpoint.json';
@@ -118,9 +118,9 @@ export class Checkpoints<Reported> {
       const status = await unlessMissing(stat(join(folder, path)));
       return { path, size: file.size, modifiedMs: status?.mtimeMs ?? Date.now() };
     };
-    const files = await unlessMissing(
-      listFiles(join(folder, FOLDER), { skips: escapesFrom(this.work, FOLDER) }),
-    );
+    const escapes = escapesFrom(this.work, FOLDER);
+    const skips = async (path: string) => isMisnamed(this.work, folder, path) || escapes(path);
+    const files = await unlessMissing(listFiles(join(folder, FOLDER), { skips }));
     return Promise.all((files ?? []).map(stamp));
   }
 }

@@ -1,6 +1,6 @@
 import { realpath } from 'node:fs/promises';
 import { join, relative, sep } from 'node:path';
-import { unlessMissing } from '@shiftwork/protocol';
+import { isSafePath, unlessMissing } from '@shiftwork/protocol';
 import type { Work } from '../leases/work';
 
 /** Tells which paths lead out of one of the lease's folders once links are followed. */
@@ -15,4 +15,14 @@ export function escapesFrom({ folder, reporter }: Work, name: string) {
     }
     return !isInside;
   };
+}
+
+/** Tells which paths below `root` could not be unpacked everywhere, such as `a:b` on Windows. */
+export function isMisnamed({ folder, reporter }: Work, root: string, path: string): boolean {
+  const isSafe = isSafePath(relative(root, path));
+  if (!isSafe) {
+    const fault = 'its name has a backslash, or starts like a drive. Rename it.';
+    reporter.warn(`${relative(folder, path)} was left out: ${fault}`);
+  }
+  return !isSafe;
 }

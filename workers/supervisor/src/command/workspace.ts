@@ -12,7 +12,7 @@ import {
 } from '@shiftwork/protocol';
 import { locateMounted } from '../files/mounts';
 import type { Work } from '../leases/work';
-import { escapesFrom } from './escapes';
+import { escapesFrom, isMisnamed } from './escapes';
 
 export type Workspace = Record<'code' | 'inputs' | 'outputs' | 'checkpoint' | 'metrics', string>;
 
@@ -67,7 +67,8 @@ export async function collectOutputs(work: Work, folder: string) {
     const path = join(folder, filename);
     const status = (await escapes(path)) ? undefined : await stat(path);
     if (status?.isDirectory()) {
-      outputs.set(filename, folderOutput(filename, await files.storeFolder(path, escapes)));
+      const skips = async (inner: string) => isMisnamed(work, path, inner) || escapes(inner);
+      outputs.set(filename, folderOutput(filename, await files.storeFolder(path, skips)));
     } else if (status?.isFile()) {
       outputs.set(filename, fileOutput(filename, await files.storeFile('artifacts', path)));
     }

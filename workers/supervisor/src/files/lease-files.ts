@@ -7,7 +7,6 @@ import {
   chunk,
   type Content,
   InputError,
-  isSafePath,
   type ManifestFile,
   readManifest,
   type StoredBlob,
@@ -73,9 +72,6 @@ export class LeaseFiles {
     skips: (path: string) => Promise<boolean>,
   ): Promise<StoredBlob> {
     const store = async ({ path }: { path: string }): Promise<ManifestFile> => {
-      if (!isSafePath(path)) {
-        throw new InputError(`The file name "${path}" would not work everywhere. Rename it.`);
-      }
       return { path, ...(await this.storeFile('artifacts', join(folder, path))) };
     };
     const manifestPath = join(this.folder, randomUUID());
