@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { curveOf } from './support/federated';
 import { temporaryFolder } from './support/folders';
-import { FOREVER, linesOf, untilLogged } from './support/jobs';
+import { FOREVER, linesOf, outputText, untilLogged } from './support/jobs';
 import { ROOT, startCli } from './support/processes';
 import { script, Stack } from './support/stack';
 import { until } from './support/waiting';
@@ -180,6 +180,41 @@ describe('a checkpoint', () => {
       [5, 2],
     ]);
   });
+
+  it('keeps what was logged to MLflow from being collected after its worker is lost', async () => {
+    const pool = ['--slots', '1', '--pool', 'fleeting'];
+    const worker = await stack.addWorker('fleeting', pool);
+    const source = `${PREAMBLE}
+      if (start) process.exit();
+      const path = '/api/2.0/mlflow-artifacts/artifacts/' + env.MLFLOW_RUN_ID + '/artifacts/plot';
+      const headers = { authorization: 'Bearer ' + env.MLFLOW_TRACKING_TOKEN };
+      fetch(env.MLFLOW_TRACKING_URI + path, { method: 'PUT', headers, body: 'drawn early' })
+        .then(() => fs.writeFileSync(saved, '1')); ${FOREVER}`;
+    const { id } = await stack.submit(script(source, { resources: { pool: 'fleeting' } }));
+    await untilLogged(stack, id, 'The checkpoint folder was saved.');
+    await worker.stop('SIGKILL');
+    await until(async () => (await stack.client.job(id)).status === 'queued');
+    await stack.client.admin.collect({ keepSeconds: 0 });
+    await stack.addWorker('lasting', pool);
+    await stack.client.wait(id);
+    expect(await outputText(stack, id, 'plot')).toBe('drawn early');
+  });
+});
+
+it('says that a reopened job waits for its last attempt to stop', async () => {
+  const gate = join(temporaryFolder(), 'open');
+  const source = `process.on('SIGTERM', () => {}); console.log('ready');
+    setInterval(() => fs.existsSync('${gate}') && process.exit(), 50);`;
+  const { id } = await stack.submit(script(source));
+  await untilLogged(stack, id, 'ready');
+  await stack.client.pause(id);
+  const resumed = await stack.client.resume(id);
+  await stack.client.cancel(id);
+  const retried = await stack.client.retry(id);
+  writeFileSync(gate, '');
+  await stack.client.wait(id);
+  const reason = 'Waiting for its last attempt to stop.';
+  expect([resumed.waitingFor, retried.waitingFor]).toEqual([reason, reason]);
 });
 
 it('keeps its jobs when the whole stack is suspended for longer than a lease', async () => {

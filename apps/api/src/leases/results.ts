@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import type { Outcome, Report } from '@shiftwork/protocol';
+import { lookUp, type Outcome, type Report } from '@shiftwork/protocol';
 import { DataSource } from 'typeorm';
 import { Blobs } from '../artifacts/blobs';
 import { AttemptRow, SavedTaskRow } from '../database/entities';
@@ -65,7 +65,10 @@ async function storeReport(held: Held, report: Report): Promise<string[]> {
     await updateJob(transaction, job, { tracked });
   }
   if (outputs) {
-    await registerOutputs(transaction, job, outputs);
+    const changed = Object.entries(outputs).filter(
+      ([name, { sha256 }]) => lookUp(job.outputs, name)?.sha256 !== sha256,
+    );
+    await registerOutputs(transaction, job, Object.fromEntries(changed));
     await updateJob(transaction, job, { outputs });
   }
   if (tasks) {

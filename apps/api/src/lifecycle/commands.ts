@@ -1,6 +1,6 @@
 import { type FinalStatus, isFinal, type JobError } from '@shiftwork/protocol';
 import { type EntityManager, In } from 'typeorm';
-import { JobRow } from '../database/entities';
+import { JobRow, LeaseRow } from '../database/entities';
 import { closeAttempt } from './attempts';
 import { type JobChanges, lockChildren, setStatus, updateJob } from './jobs';
 import { stopLeasesOf } from './leases';
@@ -42,7 +42,7 @@ export async function resume(transaction: EntityManager, job: JobRow): Promise<v
   if (job.status !== 'paused') {
     return;
   }
-  await setStatus(transaction, job, 'queued');
+  await requeue(transaction, job);
   for (const child of await lockChildren(transaction, job)) {
     await resume(transaction, child);
   }
@@ -50,7 +50,7 @@ export async function resume(transaction: EntityManager, job: JobRow): Promise<v
 
 /** Queues a final job again. It keeps its history, and continues from its checkpoint. */
 export async function reopen(transaction: EntityManager, job: JobRow, changes: JobChanges = {}) {
-  await setStatus(transaction, job, 'queued', {
+  await requeue(transaction, job, {
     retriesUsed: 0,
     summary: {},
     outputs: {},
@@ -59,6 +59,13 @@ export async function reopen(transaction: EntityManager, job: JobRow, changes: J
     ...(job.execution === 'controller' && { warnings: [] }),
     ...changes,
   });
+}
+
+/** The scheduler gives other jobs their reasons, but does not see one that still has a lease. */
+async function requeue(transaction: EntityManager, job: JobRow, changes: JobChanges = {}) {
+  const isStopping = await transaction.existsBy(LeaseRow, { jobId: job.id, role: 'attempt' });
+  const waitingFor = isStopping ? 'Waiting for its last attempt to stop.' : null;
+  await setStatus(transaction, job, 'queued', { waitingFor, ...changes });
 }
 
 /** Makes a controller, final or not, plan from all its children as they are now. */

@@ -49,7 +49,7 @@ export class Checkpoints<Reported> {
   }
 
   /** Saves the folder now and then until the signal fires, so that a lost worker costs little. */
-  async keepSaving(reported: () => Reported, signal: AbortSignal): Promise<void> {
+  async keepSaving(reported: () => Promise<Reported>, signal: AbortSignal): Promise<void> {
     while (!signal.aborted) {
       try {
         await sleep(1000 * this.work.settings.checkpointSeconds, undefined, { signal });
@@ -76,14 +76,17 @@ export class Checkpoints<Reported> {
     }
   }
 
-  private async saveWhenStill(reported: () => Reported, signal: AbortSignal): Promise<void> {
+  private async saveWhenStill(
+    reported: () => Promise<Reported>,
+    signal: AbortSignal,
+  ): Promise<void> {
     for (let look = 1; ; look++) {
       const files = await this.list();
       if (files.length === 0 || isDeepStrictEqual(files, this.saved)) {
         return;
       }
       const mayCopy = !isJustBefore(lastChangeOf(files), Date.now()) || look > PATIENT_LOOKS;
-      if (mayCopy && (await this.save(files, reported()))) {
+      if (mayCopy && (await this.save(files, await reported()))) {
         this.work.reporter.log('system', 'The checkpoint folder was saved.');
         return;
       }

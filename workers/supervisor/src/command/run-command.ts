@@ -23,7 +23,7 @@ export async function runCommand(work: Work): Promise<Outcome> {
   const restored = await checkpoints.restore();
   const curves = new Curves(work.reporter, restored?.last);
   const tracker = new Tracker(work, curves, restored?.tracker);
-  const reported = () => ({ last: Object.fromEntries(curves.last), tracker: tracker.state() });
+  const reported = () => gatherReported(work, curves, tracker);
 
   const ended = new AbortController();
   const saving = checkpoints.keepSaving(reported, ended.signal);
@@ -32,15 +32,21 @@ export async function runCommand(work: Work): Promise<Outcome> {
     return saving;
   });
 
-  const logged = await tracker.artifacts.asOutputs();
   if (ending.status === 'succeeded') {
+    const logged = await tracker.artifacts.asOutputs();
     const outputs = { ...logged, ...(await collectOutputs(work, workspace.outputs)) };
     return { status: 'succeeded', summary: curves.summary(), outputs };
   }
-  work.reporter.update({ outputs: logged });
-  await checkpoints.saveLast(reported(), ending.killedAt);
+  await checkpoints.saveLast(await reported(), ending.killedAt);
   const error = { code: 'exit', message: ending.description } as const;
   return ending.status === 'stopped' ? { status: 'stopped' } : { status: 'failed', error };
+}
+
+/** A checkpoint only names the logged artifacts. As outputs, they are kept from the collector. */
+async function gatherReported(work: Work, curves: Curves, tracker: Tracker): Promise<Reported> {
+  const reported = { last: Object.fromEntries(curves.last), tracker: tracker.state() };
+  work.reporter.update({ outputs: await tracker.artifacts.asOutputs() });
+  return reported;
 }
 
 /** Runs the program with both of its ways to report open. */
