@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { readDocument, setPath } from '@shiftwork/protocol';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { globalModelSpec } from './support/federated';
 import { temporaryFolder } from './support/folders';
 import { childrenOf, outputText, trialsOf } from './support/jobs';
@@ -219,6 +219,35 @@ describe('a pipeline', () => {
     await stack.client.extend(reused.id, 1);
     const { outputs } = await stack.client.wait(leader.id);
     expect(outputs['fit/model'].sha256).not.toBe(computed.outputs.model.sha256);
+  });
+
+  it.each([
+    { rows: 51, behind: { resources: { memory: '1000000GiB' } } },
+    { rows: 52, behind: { priority: -1 } },
+  ])('does not queue behind an equal step with $behind', async ({ rows, behind }) => {
+    const data = { from: 'builtin:fashion-mnist-sample', range: [0, rows] };
+    const fit = { kind: 'train', inputs: { data }, params: { architecture: 'mlp', epochs: 1 } };
+    const queuedStep = async (step) => {
+      const { id } = await stack.submit(pipelineOf({ step }));
+      return until(async () => (await childrenOf(stack, id)).find(({ waitingFor }) => waitingFor));
+    };
+    const blockers = await Promise.all([1, 2].map(() => stack.submit(shell('sleep 600'))));
+    await Promise.all(
+      blockers.map(({ id }) => until(async () => (await stack.client.job(id)).startedAt)),
+    );
+    onTestFinished(() => Promise.all(blockers.map(({ id }) => stack.client.cancel(id))));
+    const first = await queuedStep({ ...fit, ...behind });
+    const second = await queuedStep(fit);
+    expect(second.waitingFor).toContain('Waiting for 1 thread');
+    expect((await queuedStep(fit)).waitingFor).toContain(second.id);
+
+    await stack.client.cancel(blockers[0].id);
+    expect(await stack.client.wait(first.id)).toMatchObject({
+      reusedFrom: second.id,
+      attempts: [],
+    });
+    const shown = await runCli(['show', first.id], stack.settings);
+    expect(shown.stdout).toContain(`The result of ${second.id.slice(0, 8)}`);
   });
 });
 

@@ -5,6 +5,7 @@ import { DataSource, LessThan } from 'typeorm';
 import { hashToken } from '../access/tokens';
 import { AttemptRow, JobInputRow, LeaseRow, SavedTaskRow, WorkerRow } from '../database/entities';
 import { notify } from '../database/notify';
+import { holdEqualSteps } from '../jobs/reuse';
 import { beginAttempt } from '../lifecycle/attempts';
 import { updateJob } from '../lifecycle/jobs';
 import { type Held, type Holding, underLease } from './holder';
@@ -39,6 +40,7 @@ async function accept({ transaction, job, lease }: Held): Promise<void> {
   if (lease.role === 'attempt') {
     const { machine } = await transaction.findOneByOrFail(WorkerRow, { id: lease.workerId });
     await beginAttempt(transaction, job, machine, lease.booking);
+    await holdEqualSteps(transaction, job);
   }
   const now = () => 'now()';
   await transaction.update(LeaseRow, lease.id, { state: 'held', claimedAt: now, renewedAt: now });

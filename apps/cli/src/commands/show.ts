@@ -26,7 +26,7 @@ export function show(name: string, options: ShowOptions): Promise<void> {
   });
 }
 
-function factsOf({ kind, project, owner, createdAt, parent, spec }: Job): string {
+function factsOf({ kind, project, owner, createdAt, parent, reusedFrom, spec }: Job): string {
   const facts = {
     Kind: kind,
     Project: project,
@@ -34,6 +34,7 @@ function factsOf({ kind, project, owner, createdAt, parent, spec }: Job): string
     Seed: String(spec.seed),
     Tags: spec.tags.join(', '),
     Parent: shortId(parent ?? ''),
+    Reused: reusedFrom ? `The result of ${shortId(reusedFrom)}, which has the log` : '',
   };
   const known = Object.entries(facts).filter(([, fact]) => fact !== '');
   return known.map(([label, fact]) => `  ${label.padEnd(9)}  ${printable(fact)}`).join('\n');
