@@ -169,8 +169,10 @@ describe('stored files', () => {
     });
     const [{ id: reporter }] = (await stack.client.jobs({ parent: pipeline.id, name: 'reporting' }))
       .items;
-    const garbled = await stack.run(script(`fs.writeSync(2, 'a\\0 \\\\u0000'); process.exit(1)`));
-    expect(garbled.error.message).toContain('a\uFFFD \\u0000');
+    const garbled = await stack.run(
+      script(`fs.writeSync(2, 'a\\0 \\\\u0000\\u2028'); process.exit(1)`),
+    );
+    expect(garbled.error.message).toContain('a\uFFFD \\u0000\u2028');
     const running = await stack.submit(
       script(
         `console.log(env.SHIFTWORK_ATTEMPT); env.SHIFTWORK_ATTEMPT === '1' && setInterval(() => {}, 1000)`,
@@ -180,6 +182,10 @@ describe('stored files', () => {
     const { token } = await stack.client.admin.issueToken({ owner: 'returning' });
     const [backup, home] = [temporaryFolder(), { SHIFTWORK_HOME: temporaryFolder() }];
     expect((await shiftwork('backup', backup)).status).toBe(0);
+    // The readline of later Node releases would end a row at these.
+    for (const name of readdirSync(join(backup, 'tables'))) {
+      expect(readFileSync(join(backup, 'tables', name), 'utf8')).not.toMatch(/[\u2028\u2029]/);
+    }
     const finalJobs = (server) =>
       server.client
         .jobs({ limit: 1000 })

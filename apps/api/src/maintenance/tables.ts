@@ -31,9 +31,14 @@ export async function* dumpTable(snapshot: EntityManager, table: string): AsyncI
   while (
     (rows = await snapshot.query<typeof rows>(`FETCH ${ROWS_PER_BATCH} FROM dump`)).length > 0
   ) {
-    yield Buffer.from(rows.map(({ line }) => `${line}\n`).join(''));
+    yield Buffer.from(rows.map(({ line }) => `${escapeSeparators(line)}\n`).join(''));
   }
   await snapshot.query('CLOSE dump');
+}
+
+/** JSON may hold these bare, but the readline of later Node releases ends a line at them. */
+function escapeSeparators(json: string): string {
+  return json.replaceAll('\u2028', '\\u2028').replaceAll('\u2029', '\\u2029');
 }
 
 export async function loadTable(transaction: EntityManager, table: string, dump: Readable) {
