@@ -77,6 +77,7 @@ it('takes a whole file, and says where it will differ', () => {
 program: src/train.py
 name: nightly
 entity: lab
+project: My nets
 method: bayes
 metric: {name: val/acc, goal: maximize, target: 0.99}
 early_terminate: {type: hyperband, max_iter: 27, s: 2, strict: false}
@@ -104,7 +105,7 @@ parameters:
     },
   });
   expect(readWandbSweep(file).differences.join('\n')).toMatch(
-    /runs as TPE[^]*run_cap[^]*ignored: entity/,
+    /runs as TPE[^]*run_cap[^]*ignored: entity[^]*project "My_nets".*--set project=/,
   );
 });
 

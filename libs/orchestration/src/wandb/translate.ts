@@ -48,7 +48,7 @@ export function readWandbSweep(text: string): Translation {
   };
   const project = file.project?.replace(/[^\w+-]+/g, '_').slice(0, 64);
   const spec = { kind: 'sweep', name: file.name, project, params };
-  return { spec, program: file.program, differences: differencesOf(file, command) };
+  return { spec, program: file.program, differences: differencesOf(file, command, project) };
 }
 
 /** Each parameter that varies becomes a var, since its name may hold dots and a path may not. */
@@ -116,7 +116,7 @@ function translateHyperband({ min_iter: first, max_iter: last, s = 0, eta, stric
   return { ...rule, rungs: rungs.filter((rung) => rung >= 1) };
 }
 
-function differencesOf(file: SweepFile, command: string[]): string[] {
+function differencesOf(file: SweepFile, command: string[], project?: string): string[] {
   const { method, metric, run_cap: cap } = file;
   const ignored = LAUNCH_KEYS.filter((key) => key in file);
   const differences = [
@@ -127,6 +127,8 @@ function differencesOf(file: SweepFile, command: string[]): string[] {
     (metric?.impute ?? metric?.impute_while_running) !== undefined &&
       '"impute" is ignored: failed and running trials always count as poor.',
     ignored.length > 0 && `These keys are ignored: ${ignored.join(', ')}.`,
+    project !== undefined &&
+      `It runs in the project "${project}", with its access and quota. For another: --set project=NAME`,
     !command.some((element) => element.startsWith('${args')) &&
       'The command has no ${args} macro, so the script is not given its parameters.',
     'A trial sees a GPU only if it books one: --set params.job.resources.gpus=1',
