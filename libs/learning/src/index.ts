@@ -16,6 +16,7 @@ export { NEW_HEAD } from './models/new-head';
 export * from './models/read-model';
 export * from './models/restore-batch-norm';
 export * from './models/row-record';
+export * from './models/single-logit';
 export * from './training/augmentations';
 export * from './training/averages';
 export * from './training/freezing';

@@ -4,6 +4,7 @@ import {
   at,
   entry,
   flattenKeys,
+  groupBy,
   InputError,
   mapValues,
   meanOf,
@@ -21,6 +22,8 @@ export interface MethodScores {
   familiar: ArrayLike<number>;
   /** By OOD set. A lone set may have the empty name. */
   unfamiliar: Record<string, ArrayLike<number>>;
+  /** By OOD set, for a method whose score of a familiar row depends on the rows around it. */
+  familiarBeside?: Record<string, ArrayLike<number>>;
 }
 
 /** By the method's label. Every method has scored the same OOD sets. */
@@ -55,8 +58,8 @@ export function comparisonSummary(scores: ScoresByMethod, aupr?: AuprRule): Summ
   const summary: Summary = {};
   for (const [method, own] of Object.entries(scores)) {
     requireFinite(method, own);
-    const bySet = mapValues(own.unfamiliar, (unfamiliar): Summary => {
-      const metrics = detectionMetrics(own.familiar, unfamiliar, aupr);
+    const bySet = mapValues(own.unfamiliar, (_, set): Summary => {
+      const metrics = detectionMetrics(...sidesOf(own, set), aupr);
       return prefixKeys(method, { ...metrics, fpr95: metrics.fpr95IdPositive });
     });
     Object.assign(summary, meanByKey(Object.values(bySet)), flattenKeys(bySet));
@@ -64,8 +67,17 @@ export function comparisonSummary(scores: ScoresByMethod, aupr?: AuprRule): Summ
   return summary;
 }
 
-function meanByKey(summaries: Summary[]): Summary {
-  return mapValues(at(summaries, 0), (_, key) => meanOf(summaries.map((one) => entry(one, key))));
+function sidesOf({ familiar, unfamiliar, familiarBeside }: MethodScores, set: string) {
+  return [familiarBeside ? entry(familiarBeside, set) : familiar, entry(unfamiliar, set)] as const;
+}
+
+/** Each key's mean over the summaries that have it. */
+export function meanByKey(summaries: Summary[]): Summary {
+  const byKey = groupBy(summaries.flatMap(Object.entries<number>), ([key]) => key);
+  const means = [...byKey].map(
+    ([key, own]) => [key, meanOf(own.map(([, value]) => value))] as const,
+  );
+  return Object.fromEntries(means);
 }
 
 function requireFinite(method: string, scores: MethodScores): void {
@@ -80,21 +92,20 @@ function requireFinite(method: string, scores: MethodScores): void {
 
 /** With the sets' sizes, on which the chance level of AUPR depends. */
 export function comparisonTable(scores: ScoresByMethod, aupr?: AuprRule): OutputDraft {
-  const rows = Object.entries(scores).flatMap(([method, { familiar, unfamiliar }]) =>
-    Object.entries(unfamiliar).map(([set, values]) => ({
-      method,
-      ...(set !== '' && { set }),
-      ...detectionMetrics(familiar, values, aupr),
-      familiarRows: familiar.length,
-      oodRows: values.length,
-    })),
+  const rows = Object.entries(scores).flatMap(([method, own]) =>
+    Object.keys(own.unfamiliar).map((set) => {
+      const [familiar, unfamiliar] = sidesOf(own, set);
+      const metrics = detectionMetrics(familiar, unfamiliar, aupr);
+      const sizes = { familiarRows: familiar.length, oodRows: unfamiliar.length };
+      return { method, ...(set !== '' && { set }), ...metrics, ...sizes };
+    }),
   );
   return tableOutput(rows);
 }
 
 export function rocChart(scores: ScoresByMethod, set: string): OutputDraft {
-  const points = Object.entries(scores).flatMap(([method, { familiar, unfamiliar }]) =>
-    thinned(rocPoints(familiar, entry(unfamiliar, set))).map((point) => ({ method, ...point })),
+  const points = Object.entries(scores).flatMap(([method, own]) =>
+    thinned(rocPoints(...sidesOf(own, set))).map((point) => ({ method, ...point })),
   );
   const title = set === '' ? 'ROC' : `ROC against ${set}`;
   const axes = { x: 'fpr', y: 'tpr', color: 'method', diagonal: true };

@@ -1,0 +1,75 @@
+import { dataInput, streamSchema } from '@shiftwork/data';
+import { modelInput } from '@shiftwork/learning';
+import {
+  choiceList,
+  defineKind,
+  labelOf,
+  namedInputs,
+  numeric,
+  oneOrNamed,
+} from '@shiftwork/protocol';
+import { z } from 'zod';
+import { batchSize } from '../../common/options';
+import { comparisonOutputs } from '../comparison';
+import { detectors } from '../detectors/detectors';
+
+/** What results call `inputs.data`, and an OOD set that has no name. */
+export const FAMILIAR = 'familiar';
+export const LONE_SET = 'ood';
+
+export const oodDetectKind = defineKind({
+  name: 'ood.detect',
+  description: 'Fit out-of-distribution detectors to a classifier, and compare them on OOD sets.',
+  execution: 'compute',
+  inputs: z.strictObject({
+    model: modelInput.describe('The classifier.'),
+    reference: dataInput
+      .optional()
+      .describe('Familiar rows that methods are fitted on, usually from the training set.'),
+    validation: dataInput
+      .optional()
+      .describe('Familiar rows that the model has not seen, on which thresholds are set.'),
+    data: dataInput.describe('Familiar test rows. Without validation, they set the thresholds.'),
+    ood: oneOrNamed(dataInput)
+      .optional()
+      .describe('Unfamiliar rows, or a map of names to several sets. Nothing is fitted on them.'),
+  }),
+  params: z.strictObject({
+    methods: choiceList(detectors.schema)
+      .prefault(['msp', 'energy'])
+      .refine((chosen) => chosen.length > 0, 'needs at least one method')
+      .describe('All share one forward pass.'),
+    passRate: numeric(z.number().positive().max(1))
+      .default(0.95)
+      .describe('The share of familiar rows that a threshold lets pass.'),
+    stream: streamSchema
+      .optional()
+      .describe('Test on mixed batches: the data and each OOD set follow this order side by side.'),
+    aupr: z
+      .enum(['steps', 'trapezoids'])
+      .default('steps')
+      .describe('Steps give average precision. OpenOOD and pytorch-ood use trapezoids.'),
+    export: z.boolean().default(true).describe('False writes no ONNX model for each method.'),
+    batchSize: batchSize(100),
+  }),
+  outputs: {
+    ...comparisonOutputs,
+    scores: { type: 'table', description: "Each row's scores and verdicts." },
+    batches: { type: 'table', description: 'In a stream, the metrics of each batch.' },
+    timeline: { type: 'chart', description: 'In a stream, AUROC batch by batch.' },
+    detector: { type: 'file', description: 'A fitted method with its threshold, for ood.score.' },
+    model: { type: 'model', description: "The classifier with a method's score as second output." },
+  },
+  check({ inputs, params }) {
+    const sets = Object.keys(inputs.ood ? namedInputs(inputs.ood) : {});
+    const labels = params.methods.map(labelOf);
+    const clashes = [
+      ...sets.filter((set) => set === FAMILIAR).map((set) => `inputs.ood.${set}`),
+      ...labels.filter((label) => label === FAMILIAR).map((label) => `params.methods.${label}`),
+    ];
+    const message = 'names the results of inputs.data. Choose another name.';
+    return clashes.map((path) => ({ path, message }));
+  },
+});
+
+export type OodDetectKind = typeof oodDetectKind;

@@ -1,0 +1,49 @@
+import { add, div, mean, sqrt, square, sub, sum } from '@shiftwork/engine';
+import type { Classifier } from '@shiftwork/learning';
+import { z } from 'zod';
+import { maxLogit } from '../logit-scores';
+import { activationsOf, WEIGHTED } from '../network/activations';
+import { type Head, requireHead } from '../network/head';
+import { defineDetector } from './detector';
+import { formulaDetector } from './formula';
+
+/** Exporters write a layer norm, or a scaling to unit length, with one of these. */
+const NORMALISING = ['LayerNormalization', 'LpNormalization', 'ReduceL2', 'Sqrt'];
+
+/**
+ * "Exploring Covariate and Concept Shift for Detection and Confidence Calibration of
+ * Out-of-Distribution Data". The scores read the raw logits, before any learned scale.
+ */
+export const geometricOdin = defineDetector({
+  name: 'geometric-odin',
+  description: "The features' norm, their angle to the predicted class, or the two together.",
+  options: {
+    score: z
+      .enum(['combined', 'covariate', 'concept'])
+      .default('combined')
+      .describe('The largest less the mean logit, the norm, or the first over the second.'),
+  },
+  create({ score }, { classifier, device, warn }) {
+    const head = requireHead(classifier);
+    if (score === 'covariate' && isNormalised(classifier, head)) {
+      warn('The model normalises its features, so their norm says little. Use another "score".');
+    }
+    return formulaDetector(device, {
+      reads: { features: head.features },
+      score({ features }) {
+        const logits = head.logits(features);
+        const covariate = sqrt(add(sum(square(features), { axes: [1] }), 1e-12));
+        const combined = sub(maxLogit(logits), mean(logits, { axes: [1] }));
+        return { covariate, combined, concept: div(combined, covariate) }[score];
+      },
+    });
+  },
+});
+
+function isNormalised(classifier: Classifier, { features }: Head): boolean {
+  const activations = activationsOf(classifier);
+  const end = activations.findIndex(({ name }) => name === features.activation);
+  const operators = activations.slice(0, end + 1).map(({ operator }) => operator);
+  const lastOf = (kinds: string[]) => operators.findLastIndex((one) => kinds.includes(one));
+  return lastOf(NORMALISING) > lastOf(WEIGHTED);
+}

@@ -1,0 +1,106 @@
+import type { Activation, Shape } from '@shiftwork/engine';
+import type { Classifier } from '@shiftwork/learning';
+import { at, InputError, oneOrMany } from '@shiftwork/protocol';
+import { z } from 'zod';
+import { activationsOf, WEIGHTED } from './activations';
+import { requireHead } from './head';
+import { type Layout, logitsOf, type Reading, type Readings } from './readings';
+
+const LISTS_THEM = '"shiftwork inspect --all" lists the activations';
+
+/** An activation's name, "features", "logits", "last" for the last stage, or a stage's number. */
+export const tapSchema = z.union([z.string().min(1), z.number().int()]);
+export const tapsSchema = oneOrMany(z.array(tapSchema).min(1));
+export type WrittenTap = z.output<typeof tapSchema>;
+
+export const layoutSchema = z
+  .enum(['channels-first', 'channels-last'])
+  .optional()
+  .describe("Where the taps' channels lie, if their shapes mislead. Tokens have them last.");
+
+export interface Tap extends Activation {
+  layout: Layout;
+}
+
+export function findTap(classifier: Classifier, written: WrittenTap, layout?: Layout): Tap {
+  const name = nameOf(classifier, written);
+  const activation = activationsOf(classifier).find((one) => one.name === name);
+  if (!activation) {
+    const fault = `The model has no activation "${name}" whose first axis is the batch`;
+    throw new InputError(`${fault}. ${LISTS_THEM}.`);
+  }
+  return { ...activation, layout: layout ?? guessLayout(activation.shape, classifier.shape) };
+}
+
+/** A tap as one vector for each row. Pooling keeps only each channel's mean. */
+export function vectorOf({ name, shape, layout }: Tap, isPooled: boolean): Reading {
+  return { activation: name, form: isPooled && shape.length > 1 ? layout : 'flat' };
+}
+
+/** Several taps as vectors, named by a prefix and their numbers from 1. */
+export function vectorsAt(
+  classifier: Classifier,
+  taps: readonly WrittenTap[],
+  { layout, pool }: { layout?: Layout; pool: boolean },
+  prefix = 'tap',
+): Readings {
+  const vectors = taps.map((tap) => vectorOf(findTap(classifier, tap, layout), pool));
+  return Object.fromEntries(vectors.map((vector, index) => [`${prefix}${index + 1}`, vector]));
+}
+
+function nameOf(classifier: Classifier, written: WrittenTap): string {
+  switch (written) {
+    case 'features':
+      return requireHead(classifier).features.activation;
+    case 'logits':
+      return logitsOf(classifier).activation;
+    case 'last':
+      return stageName(classifier, -1);
+    default:
+      return typeof written === 'number' ? stageName(classifier, written) : written;
+  }
+}
+
+function stageName(classifier: Classifier, number: number): string {
+  const stages = stagesOf(classifier);
+  const name = stages[number < 0 ? stages.length + number : number - 1];
+  if (name === undefined) {
+    const fault = `The model has ${stages.length} stages of feature maps or tokens`;
+    const numbering = 'which count from 1, or from -1 at the end';
+    throw new InputError(`${fault}, ${numbering}. Give another tap: ${LISTS_THEM}.`);
+  }
+  return name;
+}
+
+/** Each block's output in a transformer, or else the last feature map at each resolution. */
+export function stagesOf(classifier: Classifier): string[] {
+  const activations = activationsOf(classifier);
+  const first = activations.findIndex(({ operator }) => WEIGHTED.includes(operator));
+  const cuts = activations.slice(Math.max(first, 0)).filter(({ isCut }) => isCut);
+  const sums = cuts.filter(({ operator, shape }) => operator === 'Add' && shape.length === 2);
+  // A block adds to its tokens twice, and positions are added once before the first.
+  const blocks = sums.filter((_, index) => index > 0 && (sums.length - index) % 2 === 1);
+  const stages = blocks.length > 0 ? blocks : lastMaps(cuts, classifier.shape);
+  return stages.map(({ name }) => name);
+}
+
+function lastMaps(cuts: Activation[], input: Shape): Activation[] {
+  const byPositions = new Map<number, Activation>();
+  for (const map of cuts.filter(({ shape }) => shape.length === 3)) {
+    const across = guessLayout(map.shape, input) === 'channels-first' ? 2 : 0;
+    byPositions.set(at(map.shape, 1) * at(map.shape, across), map);
+  }
+  byPositions.delete(1);
+  return [...byPositions.values()];
+}
+
+/** A feature map's height and width are the two axes that keep the proportions of the images. */
+function guessLayout(shape: Shape, input: Shape): Layout {
+  if (shape.length < 3) {
+    return 'channels-last';
+  }
+  const proportion = (sizes: Shape, axis: number) =>
+    Math.log((sizes[axis] ?? 1) / (sizes[axis + 1] ?? 1));
+  const distortion = (axis: number) => Math.abs(proportion(shape, axis) - proportion(input, 1));
+  return distortion(0) < distortion(1) ? 'channels-last' : 'channels-first';
+}
