@@ -6,6 +6,7 @@ import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { globalModelSpec, untilDone } from './support/federated';
 import { temporaryFolder } from './support/folders';
 import { descendantsOf } from './support/processes';
+import { runSql } from './support/records';
 import { script, Stack } from './support/stack';
 import { until } from './support/waiting';
 
@@ -317,4 +318,28 @@ describe('a pipeline', () => {
       { name: 'endless', status: 'cancelled' },
     ]);
   });
+});
+
+it('a worker that is told to stop waits for a slow last checkpoint, which costs no retry', async () => {
+  const worker = await stack.addWorker('leaving', ['--slots', '1', '--pool', 'leaving']);
+  const saving = `process.on('SIGTERM', () => {
+    fs.writeFileSync(env.SHIFTWORK_CHECKPOINT + '/state', 'kept');
+    process.exit(1);
+  });`;
+  const resources = { pool: 'leaving' };
+  const { id } = await stack.submit(
+    script(`${saving} console.log('up'); ${FOREVER}`, { resources }),
+  );
+  await firstLineOf(id);
+  // Every write for the job waits for this lock, well past the grace period.
+  const lock = `SELECT FROM jobs WHERE id = '${id}' FOR UPDATE; SELECT pg_sleep(8)`;
+  const slowness = runSql(stack, lock);
+  const sleepers = "SELECT FROM pg_stat_activity WHERE wait_event = 'PgSleep'";
+  await until(async () => (await runSql(stack, sleepers)).length > 0);
+  await Promise.all([worker.stop(), slowness]);
+
+  const [saved] = await runSql(stack, 'SELECT checkpoint FROM jobs WHERE id = $1', [id]);
+  expect(saved.checkpoint).toMatchObject({ attempt: 1 });
+  expect((await stack.client.job(id)).attempts).toMatchObject([{ status: 'stopped' }]);
+  await stack.client.cancel(id);
 });

@@ -73,11 +73,23 @@ export class Supervisor {
     await this.beat().catch(() => {});
     const leases = [...this.leases.values()];
     leases.forEach((lease) => lease.stop({ checkpoint: true }));
-    const patience = 1000 * this.settings.graceSeconds + HEARTBEAT_TIMEOUT_MS;
     const ended = Promise.all(leases.map((lease) => lease.ended));
-    await Promise.race([ended, sleep(patience, undefined, { ref: false })]);
+    await Promise.race([ended, this.untilServerIsAway()]);
     await this.close();
     await ended;
+  }
+
+  /** After the grace period. While the server answers, a last checkpoint may take any time. */
+  private async untilServerIsAway(): Promise<void> {
+    await sleep(1000 * this.settings.graceSeconds, undefined, { ref: false });
+    try {
+      while (true) {
+        await sleep(HEARTBEAT_TIMEOUT_MS, undefined, { signal: this.closing.signal });
+        await this.beat();
+      }
+    } catch {
+      // It is away, or there is nothing left to wait for.
+    }
   }
 
   private async close(): Promise<void> {
