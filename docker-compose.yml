@@ -19,7 +19,11 @@ x-worker: &worker
     SHIFTWORK_QUEUE_URL: redis://:${REDIS_PASSWORD:?Set it in .env}@redis:6379
   depends_on:
     api: { condition: service_healthy }
-  # Long enough for jobs to reach a checkpoint.
+  healthcheck:
+    test: [CMD, node, /app/dist/cli.js, doctor]
+    interval: 60s
+    timeout: 30s
+  # Long enough for jobs to reach a checkpoint, and to upload a small one.
   stop_grace_period: 40s
 
 services:

@@ -7,7 +7,7 @@ import { Redis } from 'ioredis';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { parseAllDocuments } from 'yaml';
 import { temporaryFolder } from './support/folders';
-import { ROOT, startCli } from './support/processes';
+import { ROOT, runCli, startCli } from './support/processes';
 import { findProgram } from './support/programs';
 import { REDIS, SEAWEED, startRedis, startS3 } from './support/servers';
 
@@ -108,11 +108,15 @@ it.skipIf(!COMPOSE || !REDIS || !SEAWEED)(
     expect(await runJob()).toBe('succeeded');
     expect(spawnSync(process.execPath, onLoopback(api.healthcheck.test.slice(2))).status).toBe(0);
     expect((await fetch(onLoopback(s3Service.healthcheck.test.at(-1)))).status).toBe(200);
+    const workerSettings = { ...onLoopback(worker.environment), SHIFTWORK_HOME: composed[1].home };
+    const checkWorker = () => runCli(worker.healthcheck.test.slice(3), workerSettings);
+    expect(await checkWorker()).toMatchObject({ status: 0 });
     const connection = new Redis(secret.SHIFTWORK_QUEUE_URL);
     expect(await connection.info().finally(() => connection.quit())).toMatch(
       /maxmemory_policy:noeviction.*aof_enabled:1/s,
     );
     await Promise.all(composed.map(({ service }) => service.stop()));
+    expect(await checkWorker()).toMatchObject({ status: 1 });
 
     const documents = MANIFESTS.flatMap((path) =>
       parseAllDocuments(readFileSync(path, 'utf8')).map((one) => one.toJS()),
