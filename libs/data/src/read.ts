@@ -3,10 +3,13 @@ import type { Column, Dataset } from './dataset';
 import { readFolder } from './folders/read-folder';
 import { readArrays, readColumn } from './formats/array-dataset';
 import { arraysOfPart, findArray, KEYS, requireArray } from './formats/array-names';
+import { cachedFolder } from './formats/cache';
 import { openContent } from './formats/open';
 import type { Request } from './request';
 import { readLabelTable, readTable } from './tables/table-dataset';
 import { openTable } from './tables/open-table';
+import { requireSameOrder } from './tables/row-order';
+import type { Table } from './tables/table';
 import { subset } from './views';
 
 const MOST_CLASSES = 1_000_000;
@@ -30,9 +33,23 @@ async function readContent(request: Request): Promise<Dataset> {
   const dataset =
     opened.format === 'arrays'
       ? readArrays(request, opened.arrays, labels)
-      : await readTable(request, await openTable(opened, request.options), labels);
+      : await readLabelledTable(request, await openTable(opened, request.options), labels);
   const { severity } = request.options;
   return severity === undefined ? dataset : atSeverity(dataset, severity);
+}
+
+async function readLabelledTable(request: Request, table: Table, labels?: Column) {
+  const { file, options, cacheFolder } = request;
+  const dataset = await readTable(request, table, labels);
+  // With a part, the labels are those of its rows alone.
+  if (request.labels && options.part === undefined) {
+    const opened = await openContent(request.labels, cacheFolder);
+    const check = async () => requireSameOrder(table, await openTable(opened, options));
+    if (opened.format !== 'arrays') {
+      await cachedFolder(cacheFolder, `${file.sha256}-order1-${request.labels.sha256}`, check);
+    }
+  }
+  return dataset;
 }
 
 function readLabels({ options, cacheFolder }: Request, file: LocalContent): Promise<Column> {

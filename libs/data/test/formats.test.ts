@@ -2,9 +2,19 @@ import { readFileSync } from 'node:fs';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { range } from '@shiftwork/protocol';
 import { unzipSync } from 'fflate';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { labelsOf, writeNpz } from '../src';
-import { arraysOf, asBytes, fileWith, fixture, load, namesOf, refusal, valuesOf } from './support';
+import {
+  arraysOf,
+  asBytes,
+  fileWith,
+  fixture,
+  load,
+  namesOf,
+  numberedFile,
+  refusal,
+  valuesOf,
+} from './support';
 
 const bytesOf = (name) => readFileSync(fixture(name));
 const labelNumbers = (dataset) => namesOf(dataset.columns.class).map(Number);
@@ -71,6 +81,24 @@ describe('files that NumPy wrote', () => {
     const filter = ({ name }) => name !== 'domains.npy';
     const expected = unzipSync(new Uint8Array(bytesOf('named.npz')), { filter });
     expect(unzipSync(writeNpz({ images, labels, clients }))).toEqual(expected);
+  });
+});
+
+describe('arrays', () => {
+  it('spell labels as tables do, and have no blank ones', async () => {
+    const labelled = (...labels) => load(numberedFile(3, { labels: (row) => labels[row] }));
+    const { columns } = await labelled('émeu', 'émeu '.normalize('NFD'), 'cat');
+    expect(columns.class.names).toEqual(['cat', 'émeu']);
+    expect(await refusal(labelled('cat', ' ', 'dog'))).toContain('row 1 has a blank label');
+  });
+
+  it('warn of bytes that are only 0 and 1', async () => {
+    const warn = vi.fn();
+    const images = (...pixels) =>
+      fileWith(writeNpz({ images: { shape: [2, 1, 2], data: Uint8Array.from(pixels) } }));
+    await load(images(0, 1, 1, 2));
+    await load(images(0, 1, 1, 0), { warn });
+    expect(warn.mock.calls.join()).toContain('only 0 and 1');
   });
 });
 

@@ -5,7 +5,8 @@ import { gzipSync } from 'node:zlib';
 import { listFiles, packFiles } from '@shiftwork/files';
 import { mapValues, range } from '@shiftwork/protocol';
 import { zipSync } from 'fflate';
-import { describe, expect, it } from 'vitest';
+import sharp from 'sharp';
+import { describe, expect, it, vi } from 'vitest';
 import { temporaryFolder } from '../../../test/support/folders';
 import { labelsOf, resizeImages } from '../src';
 import {
@@ -86,6 +87,23 @@ describe('class folders', () => {
     expect(dataset.shape).toEqual([1, 9, 14]);
   });
 
+  it('are one class whatever spaces their names end in, and warn of other capitals', async () => {
+    const warn = vi.fn();
+    const from = folderWith(['dog /1.png', 'dog/2.png', 'Dog/3.png']);
+    expect((await load(from, { warn })).columns.class.names).toEqual(['Dog', 'dog']);
+    expect(warn.mock.calls.join()).toContain('"Dog" and "dog" differ only in case');
+  });
+
+  it('refuse a TIFF of floats, which would be black', async () => {
+    const floats = sharp(PNG).toColourspace('scrgb').tiff({ compression: 'none' });
+    const from = folderWith([], { 'scan.tif': await floats.toBuffer() });
+    expect(await refusal(load(from))).toContain('scan.tif: Its pixels are of the type float');
+  });
+
+  it('are asked for in place of a single image', async () => {
+    expect(await refusal(load(fileWith(PNG)))).toContain('Give the folder that holds it');
+  });
+
   it('name clients and parts by their levels', async () => {
     const from = folderWith(['train/oslo/cat/1.png', 'train/rome/dog/2.png', 'val/oslo/dog/3.png']);
     const levels = ['client', 'class'];
@@ -141,6 +159,32 @@ describe('a manifest', () => {
     expect(namesOf(dataset.columns.client)).toEqual(['7', '8', '7']);
   });
 
+  it('finds names with odd spaces, and tells namesakes apart by folder and extension', async () => {
+    const names = ['a/1.jpg', 'a/1.png', 'b/1.png', 'b/at 9.41\u202fAM.png', 'b/two  spaces.png'];
+    const from = folderWith(names.map((name) => `all/${name}`));
+    const dataset = await load({ from, labels: fileWith(`path\n${names.join('\n')}`) });
+    expect(range(5).map((row) => dataset.originOf(row).path.slice(4))).toEqual(names);
+    const vague = load({ from, labels: fileWith('path\n1.png') });
+    expect(await refusal(vague)).toContain('"1.png" fits several images');
+  });
+
+  it('of one part does not pass for another', async () => {
+    const input = { from: folderWith(paths), labels: fileWith(manifest, 'train.csv') };
+    expect(await load({ ...input, part: 'train' })).toHaveLength(3);
+    expect(await refusal(load({ ...input, part: 'test' }))).toContain('"train", not "test"');
+  });
+
+  it('warns of an image with several labels', async () => {
+    const warn = vi.fn();
+    await load(folderWith(paths, { 'tags.csv': 'path,label\na,x\nb,x\nb,x\nc,x\nc,y' }), { warn });
+    expect(warn.mock.calls.join()).toContain('images/c.png is listed with several labels');
+  });
+
+  it('shows its header if that has no paths', async () => {
+    const input = { from: folderWith(paths), labels: fileWith('photo,label\na.png,x') };
+    expect(await refusal(load(input))).toContain('no column of paths among photo, label');
+  });
+
   it('names the line of a missing image', async () => {
     const from = folderWith(paths, { 'list.csv': 'path,label\na.png,x\nd.png,y\n' });
     expect(await refusal(load(from))).toContain('list.csv: line 3: "d.png" is not in the folder');
@@ -187,6 +231,16 @@ describe('parts', () => {
     expect(await refusal(load({ from: collection('table.csv'), severity: 1 }))).toContain(
       'five times',
     );
+  });
+
+  it('say so if they leave a file of labels aside', async () => {
+    const warn = vi.fn();
+    const from = temporaryFolder({
+      'train_images.npy': readFileSync(fixture('images.npy')),
+      'labels.npy': readFileSync(fixture('labels.npy')),
+    });
+    await load(from, { warn });
+    expect(warn.mock.calls.join()).toContain('labels.npy is left aside');
   });
 
   it("of MNIST's and CIFAR's folders find their labels and names", async () => {

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { withFeatures } from '../src';
 import {
   collection,
@@ -95,6 +95,29 @@ describe('a table', () => {
     const labels = fileWith('id,kind\n0,b\n1,a\n2,b\n3,c\n');
     const dataset = await load({ from: fixture('images.npy'), labels });
     expect(namesOf(dataset.columns.class)).toEqual(['b', 'a', 'b', 'c']);
+  });
+
+  it('takes no labels whose ids are in another order', async () => {
+    const rows = 'id,a\n7,1\n8,2\n';
+    const alike = await csv(rows, { labels: fileWith('id,label\n7.0,x\n8.0,y\n') });
+    expect(namesOf(alike.columns.class)).toEqual(['x', 'y']);
+    expect(await refusal(csv(rows, { labels: fileWith('id,label\n8,y\n7,x\n') }))).toContain(
+      'line 2 has the id "7", but its label is that of "8"',
+    );
+  });
+
+  it('keeps the clients 1.1 and 1.10 apart, but not the labels 1 and 1.0', async () => {
+    const { columns } = await csv('a,label,client\n1,1,1.1\n2,1.0,1.10\n');
+    expect(namesOf(columns.client)).toEqual(['1.1', '1.10']);
+    expect(namesOf(columns.class)).toEqual(['1', '1']);
+  });
+
+  it('warns of a second column of labels among its features', async () => {
+    const warn = vi.fn();
+    const from = fileWith('a,Target,label\n1,0,x\n2,1,y\n');
+    await load({ from, columns: { features: ['a', 'target'] } });
+    await load(from, { warn });
+    expect(warn.mock.calls.join()).toContain('"Target" is read as a feature');
   });
 
   it('is not joined to one whose columns are in another order', async () => {

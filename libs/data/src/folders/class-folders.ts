@@ -5,6 +5,8 @@ import { imageDataset, type ImageFile } from '../images/image-files';
 import { samePart, usualPart } from '../names';
 import type { Request } from '../request';
 import { columnOfTexts } from '../tables/categories';
+import { textOf } from '../tables/table';
+import { warnOfLookalikes } from '../tables/table-dataset';
 
 interface Placed {
   image: ImageFile;
@@ -29,10 +31,11 @@ export function readClassFolders(request: Request, images: ImageFile[]): Promise
   }
   const columns: Columns = {};
   for (const column of COLUMN_NAMES.filter((name) => levels.includes(name))) {
-    const names = namesAt(top + levels.indexOf(column));
+    const names = namesAt(top + levels.indexOf(column)).map(textOf);
     const areListed = column === 'class' && names.every((name) => classes?.includes(name));
     columns[column] = areListed ? columnOf(names) : columnOfTexts(names);
   }
+  warnOfLookalikes(request, columns);
   const chosen = placed.map(({ image }) => image);
   return imageDataset(request, chosen, columns);
 }

@@ -34,7 +34,13 @@ export async function readDataFiles(
     const domain = constantColumn(stemOf(path), dataset.length);
     parts.push(isVersion ? withColumns(dataset, { domain }) : dataset);
   }
-  return concatenate(parts);
+  const joined = concatenate(parts);
+  const unused = labelFiles.find((path) => part === undefined || !partOf(path));
+  if (unused && !joined.columns.class) {
+    const cure = 'To use it, list the files under "from" and "labels"';
+    request.warn(`${request.name}: ${unused} is left aside, as its name fits no rows. ${cure}.`);
+  }
+  return joined;
 }
 
 function isOfPart(path: string, part: string): boolean {

@@ -1,16 +1,17 @@
 import { posix } from 'node:path';
-import { at, explaining, groupBy, InputError, type LocalContent, range } from '@shiftwork/protocol';
-import type { Dataset } from '../dataset';
+import { at, explaining, InputError, type LocalContent, range } from '@shiftwork/protocol';
+import type { Column, Dataset } from '../dataset';
 import { openContent } from '../formats/open';
 import { imageDataset, type ImageFile } from '../images/image-files';
 import { partOf, samePart } from '../names';
 import { memberOf, type Request } from '../request';
 import { addCategories, noCategories, rowsOfPart, toColumns } from '../tables/categories';
 import { openTable } from '../tables/open-table';
-import { rolesOf } from '../tables/roles';
+import { type Roles, rolesOf } from '../tables/roles';
 import { textOf } from '../tables/table';
 import { warnOfLookalikes } from '../tables/table-dataset';
 import type { Listing } from './listing';
+import { locator } from './locator';
 
 const TABLE = /\.(csv|tsv)(\.gz)?$/i;
 
@@ -50,7 +51,8 @@ export function readManifest(request: Request, listing: Listing, manifest: Local
   return explaining(manifest.filename, async (): Promise<Dataset> => {
     const { table, roles } = await openManifest(request, manifest);
     if (roles.image === undefined) {
-      throw new InputError('It has no column of paths. Name it with "columns: {image: NAME}".');
+      const fault = `It has no column of paths among ${table.header.slice(0, 10).join(', ')}`;
+      throw new InputError(`${fault}. Name it with "columns: {image: NAME}".`);
     }
     const locate = locator(listing.images, posix.dirname(manifest.filename));
     const categories = noCategories();
@@ -62,35 +64,33 @@ export function readManifest(request: Request, listing: Listing, manifest: Local
     if (images.length === 0) {
       throw new InputError('It lists no images. Give a line for each.');
     }
-    const isWholePart = roles.part === undefined && partOf(manifest.filename) !== undefined;
-    const part = isWholePart ? undefined : request.options.part;
+    const part = partWithin(manifest, roles, request.options.part);
     const rows = rowsOfPart(categories, range(images.length), part);
     const columns = toColumns(categories, rows);
     warnOfLookalikes(request, columns);
     const chosen = rows.map((row) => at(images, row));
+    warnOfSeveralLabels(request, chosen, columns.class);
     return imageDataset(request, chosen, columns);
   });
 }
 
-/** A path may start at the manifest, or above or below the folder, and may lack its extension. */
-function locator(images: ImageFile[], beside: string) {
-  const bare = (path: string) => path.replace(/\.[a-z]{3,4}$/i, '');
-  const byName = groupBy(images, ({ name }) => posix.basename(bare(name)));
-  return (written: string, place: string): ImageFile => {
-    const path = posix.normalize(written.replaceAll('\\', '/'));
-    const spell = ({ name }: ImageFile) => (path === bare(path) ? bare(name) : name);
-    const namesakes = byName.get(posix.basename(bare(path))) ?? [];
-    const exact = namesakes.filter((image) => spell(image) === posix.join(beside, path));
-    const matches =
-      exact.length > 0 ? exact : namesakes.filter((image) => endAlike(spell(image), path));
-    if (matches.length !== 1) {
-      const fault = matches.length === 0 ? 'is not in the folder' : 'fits several images';
-      throw new InputError(`${place}: "${written}" ${fault}. Give its path within the folder.`);
-    }
-    return at(matches, 0);
-  };
+/** `test.csv` is one part, whatever the spec asks for. */
+function partWithin(manifest: LocalContent, roles: Roles, part: string | undefined) {
+  const own = roles.part === undefined ? partOf(manifest.filename) : undefined;
+  if (own !== undefined && !mayHoldPart(manifest.filename, part)) {
+    throw new InputError(`It lists the part "${own}", not "${part}". Give the list of that part.`);
+  }
+  return own === undefined ? part : undefined;
 }
 
-function endAlike(first: string, second: string): boolean {
-  return `/${first}`.endsWith(`/${second}`) || second.endsWith(`/${first}`);
+/** A list of boxes or of tags has several lines for one image. */
+function warnOfSeveralLabels({ name, warn }: Request, images: ImageFile[], labels?: Column): void {
+  const seen = new Map<ImageFile, number | undefined>();
+  for (const [row, image] of images.entries()) {
+    const label = labels?.codes[row];
+    if (seen.has(image) && seen.get(image) !== label) {
+      return warn(`${name}: ${image.name} is listed with several labels, and is a row for each.`);
+    }
+    seen.set(image, label);
+  }
 }

@@ -17,6 +17,7 @@ import { blamingFile, limitUnpacking, watching } from './unpacking';
 const HEAD_BYTES = 512;
 const TEXT_SAMPLE_BYTES = 1 << 16;
 const TAR_MAGIC_OFFSET = 257;
+const IMAGE_MAGIC = /^(\x89PNG|\xff\xd8\xff|RIFF.{4}WEBP)/s;
 const UNKNOWN =
   'It is not an NPZ, NPY, safetensors, IDX, CIFAR or Parquet file, nor CSV free of control characters.';
 
@@ -96,6 +97,9 @@ function openIdxOrCifar(path: string, head: Buffer): Arrays {
   const cifar = idxBytes === statSync(path).size ? undefined : openCifar(path);
   if (cifar) {
     return cifar;
+  }
+  if (IMAGE_MAGIC.test(head.toString('latin1'))) {
+    throw new InputError('It is a single image. Give the folder that holds it.');
   }
   if (!idx) {
     throw isPickle(head) ? pickleRefusal('pickle') : new InputError(UNKNOWN);

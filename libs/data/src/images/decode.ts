@@ -4,6 +4,7 @@ import { frame, type Framing, scaledSides } from './framing';
 import { drawImage, type ImageSize } from './image';
 
 const FORMATS = ['png', 'jpeg', 'webp', 'gif', 'tiff'];
+const DEPTHS = ['uchar', 'ushort'];
 
 /** Beyond this many times the wanted size, the decoder shrinks first, since it is far faster. */
 const REDUCING_GAP = 3;
@@ -26,10 +27,14 @@ async function withImage<Result>(bytes: Buffer, use: (image: Sharp) => Promise<R
 /** An image's size once it is upright, from its header alone. */
 export function measure(bytes: Buffer): Promise<ImageSize> {
   return withImage(bytes, async (image) => {
-    const { autoOrient, channels, format } = await image.metadata();
+    const { autoOrient, channels, depth, format } = await image.metadata();
     const { height, width } = autoOrient;
     if (!FORMATS.includes(format)) {
       throw new InputError(`It is of the format ${format}. Save it as PNG, JPEG or WebP.`);
+    }
+    if (!DEPTHS.includes(depth)) {
+      const fault = `Its pixels are of the type ${depth}, which has no fixed white`;
+      throw new InputError(`${fault}. Save it with 8 or 16 unsigned bits.`);
     }
     if (height * width > LIMITS.imagePixels) {
       const limit = `more than the limit of ${LIMITS.imagePixels} pixels`;

@@ -44,11 +44,21 @@ export function addCategories(found: Categories, table: Table, roles: Roles, row
 /** Numbers if all are numbers, also as a float column writes them. `007` is a name. */
 export function columnOfTexts(texts: string[]): Column {
   const areNumbers = texts.every((text) => /^-?(0|[1-9]\d{0,14})([.,]\d+)?$/.test(text));
-  if (areNumbers) {
-    return columnOf(texts.map((text) => Number(text.replace(',', '.'))));
+  if (areNumbers && !mergesFractions(texts)) {
+    return columnOf(texts.map(numberOf));
   }
   const areTruths = texts.every((text) => /^(true|false)$/i.test(text));
   return columnOf(areTruths ? texts.map((text) => Number(/^t/i.test(text))) : texts);
+}
+
+function numberOf(text: string): number {
+  return Number(text.replace(',', '.'));
+}
+
+/** The sites 1.1 and 1.10 are two, though the labels 1 and 1.0 are one. */
+function mergesFractions(texts: string[]): boolean {
+  const fractions = [...new Set(texts)].map(numberOf).filter((one) => !Number.isInteger(one));
+  return new Set(fractions).size < fractions.length;
 }
 
 /** The columns of some rows. One that is empty throughout is left out. */

@@ -10,7 +10,7 @@ import type { ReadOptions, Request } from '../request';
 import { subset } from '../views';
 import { addCategories, findLookalikes, noCategories, rowsOfPart, toColumns } from './categories';
 import { type Converted, convertTable, featuresOf, holdsImages } from './convert';
-import { type Roles, rolesOf } from './roles';
+import { type Roles, rolesOf, USUAL_NAMES } from './roles';
 import type { Table } from './table';
 
 /** A table of features, or of embedded images. `labels` are those of a second file. */
@@ -19,6 +19,7 @@ export async function readTable(request: Request, table: Table, labels?: Column)
   const areImages = holdsImages(table, roles);
   if (!areImages) {
     requireFeatures(table, roles);
+    warnOfLabelAmongFeatures(request, table, roles);
   }
   const converted = await convertTable(request, table, roles);
   const { categories, ends } = converted;
@@ -80,6 +81,17 @@ export function warnOfLookalikes({ name, warn }: Request, columns: Columns): voi
     if (same) {
       warn(`${name}: "${same.join('" and "')}" differ only in case, but each is a ${role}.`);
     }
+  }
+}
+
+/** A model that is shown its labels scores well, and has learned nothing. */
+function warnOfLabelAmongFeatures({ name, options, warn }: Request, table: Table, roles: Roles) {
+  const usual = USUAL_NAMES.label.filter((one) => one !== 'y');
+  const features = roles.features.map((column) => at(table.header, column));
+  const suspect = features.find((feature) => usual.includes(simplifyName(feature)));
+  if (suspect !== undefined && !options.columns?.features) {
+    const cure = 'If it holds labels, list it in "columns.ignore"';
+    warn(`${name}: the column "${suspect}" is read as a feature. ${cure}.`);
   }
 }
 
