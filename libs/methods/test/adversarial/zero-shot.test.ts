@@ -32,6 +32,8 @@ describe('from words', () => {
   it.each([
     ['a byte-order mark', `\uFEFF${glossary}`],
     ['UTF-16', Buffer.from(`\uFEFF${glossary}`, 'utf16le')],
+    ['big-endian UTF-16', Buffer.from(`\uFEFF${glossary}`, 'utf16le').swap16()],
+    ['Windows-1252', Buffer.from(glossary.replace('{', '{"émeu": "{\\"cat\\": ", '), 'latin1')],
     ['other capitals and blank sentences', glossary.replace('"dog": [', '"Dog": ["", " ", ')],
   ])('reads descriptions with %s', async (_, content) => {
     const logits = await build(withText(content), { keep: 2, classes });
@@ -103,6 +105,7 @@ it.each([
   ['is not JSON', withText('cat: [whiskers]'), {}],
   ['"cat" is not a class with sentences', withText('{"cat": 1, "dog": []}'), {}],
   ['List them under params.classes', withText('{"cat": [], "747": []}'), {}],
+  ['"cat" is listed twice', withText('{"cat": "a", "dog": "b", "cat": "c"}'), {}],
   ['fewer than two classes', withText('null'), {}],
   ['describes none of the classes', clip, { keep: 1, classes: ['n01', 'n02'] }],
   ['needs {} for the class name', clip, { template: 'a photo' }],

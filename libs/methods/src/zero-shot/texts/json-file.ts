@@ -1,7 +1,8 @@
 import { readFile } from 'node:fs/promises';
-import { InputError, type LocalContent, messageOf } from '@shiftwork/protocol';
+import { decodeText, InputError, type LocalContent, messageOf } from '@shiftwork/protocol';
 
 const LARGEST_FILE = 256 * 1024 ** 2;
+const STRING_OR_BRACE = /("[^"\\]*(?:\\.[^"\\]*)*")\s*(:)?|[{}]/g;
 
 export async function readJson({ path, isFolder, size }: LocalContent): Promise<unknown> {
   if (isFolder) {
@@ -10,12 +11,32 @@ export async function readJson({ path, isFolder, size }: LocalContent): Promise<
   if (size > LARGEST_FILE) {
     throw new InputError('It is larger than 256 MiB, the most that is read as JSON.');
   }
-  const bytes = await readFile(path);
-  // Windows tools write UTF-16, and byte-order marks, which the decoder drops.
-  const encoding = bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf-16le' : 'utf-8';
+  const text = decodeText(await readFile(path));
+  const value = parse(text);
+  requireDistinctKeys(text);
+  return value;
+}
+
+function parse(text: string): unknown {
   try {
-    return JSON.parse(new TextDecoder(encoding, { fatal: true }).decode(bytes));
+    return JSON.parse(text);
   } catch (error) {
-    throw new InputError(`It is not JSON in UTF-8 (${messageOf(error)}). Save it as that.`);
+    throw new InputError(`It is not JSON (${messageOf(error)}). Mend it, or save it as JSON.`);
+  }
+}
+
+/** Parsing keeps only the last of two equal keys, and a class would lose its first sentences. */
+function requireDistinctKeys(json: string): void {
+  const seen = new Set<unknown>();
+  let depth = 0;
+  for (const [token, quoted = '', colon] of json.matchAll(STRING_OR_BRACE)) {
+    depth += Number(token === '{') - Number(token === '}');
+    if (colon && depth === 1) {
+      const key: unknown = JSON.parse(quoted);
+      if (seen.has(key)) {
+        throw new InputError(`${quoted} is listed twice. Join its two entries.`);
+      }
+      seen.add(key);
+    }
   }
 }
