@@ -1,6 +1,8 @@
 import { mkdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Client } from '@shiftwork/client';
 import { afterAll, beforeAll, expect, it } from 'vitest';
+import { PUBLIC_DATASETS } from '../libs/client/src/downloads/catalog';
 import { temporaryFolder } from './support/folders';
 import { FOREVER } from './support/jobs';
 import { Process, ROOT, runCli, startCli } from './support/processes';
@@ -48,15 +50,37 @@ it('lists, shows and compares the runs of a sweep, by name or by the start of an
 
 it("writes a paper's table in one command", async () => {
   const layout = ['-m', 'score', '--columns', 'vars.base', '--percent'];
-  const { stderr } = await shiftwork('export', 'scores', ...layout, '-o', 'table.md');
+  const { stderr } = await shiftwork('export', 'scores', ...layout, '-o', 'paper/table.md');
   expect(stderr).toMatch(/of 2 seeds/);
-  expect(read('table.md').split('\n')).toEqual([
+  expect(read('paper/table.md').split('\n')).toEqual([
     '| method | 0.2 | 0.6 |',
     '| --- | ---: | ---: |',
     '| a | 25.0 ± 7.1 | 65.0 ± 7.1 |',
     '| b | -25.0 ± 7.1 | -65.0 ± 7.1 |',
     '',
   ]);
+});
+
+it('writes no text under the name of another format', async () => {
+  const { stderr } = await shiftwork('export', 'scores', '-o', 'table.xlsx');
+  expect(stderr).toContain('No format goes with the name table.xlsx');
+});
+
+it('starts a spec in a new folder', async () => {
+  await shiftwork('init', 'train', 'specs/first.yaml');
+  expect(read('specs/first.yaml')).toContain('kind: train');
+});
+
+it("tells a page's address from the server's", async () => {
+  const client = new Client({ url: `${stack.url}/jobs`, token: 'unused' });
+  await expect(client.jobs()).rejects.toThrow('does not answer as a Shiftwork server does');
+});
+
+it('names every built-in data set after a slip', async () => {
+  const spec = { kind: 'train', inputs: { data: 'builtin:mnst' } };
+  for (const name of ['fashion-mnist-sample', ...Object.keys(PUBLIC_DATASETS)]) {
+    await expect(stack.client.dryRun(spec)).rejects.toThrow(new RegExp(` ${name}[ ,.]`));
+  }
 });
 
 it('follows, cancels and retries a job, and says that Ctrl-C leaves it running', async () => {

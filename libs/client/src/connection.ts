@@ -1,4 +1,10 @@
-import { messageOf, type Problem, problemSchema, TransientError } from '@shiftwork/protocol';
+import {
+  InputError,
+  messageOf,
+  type Problem,
+  problemSchema,
+  TransientError,
+} from '@shiftwork/protocol';
 import retry from 'p-retry';
 
 export interface ConnectionOptions {
@@ -47,7 +53,12 @@ export class Connection {
       const response = await this.sendOnce(method, path, options);
       return this.reaching(response.text(), options);
     });
-    return (text === '' ? undefined : JSON.parse(text)) as Reply;
+    try {
+      return (text === '' ? undefined : JSON.parse(text)) as Reply;
+    } catch {
+      const fault = `${this.options.url} does not answer as a Shiftwork server does`;
+      throw new InputError(`${fault}. Give the server's address, and not that of a page.`);
+    }
   }
 
   send(method: string, path: string, options: RequestOptions = {}): Promise<Response> {

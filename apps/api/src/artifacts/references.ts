@@ -61,7 +61,8 @@ export class References {
     const path = lookUp(builtins, name);
     if (!path) {
       const cure = suggest(name, Object.keys(builtins));
-      throw new NotFoundException(`There is no built-in data set "${name}". ${cure}`);
+      const others = 'The CLI and the SDK also download mnist, fashion-mnist, cifar10 and cifar100';
+      throw new NotFoundException(`There is no built-in data set "${name}". ${cure} ${others}.`);
     }
     const blob = await this.blobs.stage(createReadStream(path), (file) =>
       this.blobs.keep(file, database),

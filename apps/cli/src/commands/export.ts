@@ -1,5 +1,5 @@
-import { writeFile } from 'node:fs/promises';
-import { extname } from 'node:path';
+import { mkdir, writeFile } from 'node:fs/promises';
+import { dirname, extname } from 'node:path';
 import type { Client } from '@shiftwork/client';
 import { InputError, isRecord, type Job, lookUp } from '@shiftwork/protocol';
 import { withServer } from '../connect';
@@ -25,11 +25,14 @@ const BY_EXTENSION: Record<string, Format> = {
   '.json': 'json',
   '.md': 'markdown',
   '.tex': 'latex',
+  '.txt': 'text',
+  '': 'text',
 };
 
 export async function exportTable(names: string[], options: ExportOptions): Promise<void> {
   const { metric: metrics = [], rows = [], columns = [], output } = options;
   const where = (options.where ?? []).map(readCondition);
+  const format = formatOf(options);
   const jobs = await withServer(({ client }) => gather(client, names, options));
   const all = jobs.filter(({ kind }) => kind !== 'sweep');
   const runs = all.filter(({ status }) => status === 'succeeded');
@@ -37,10 +40,11 @@ export async function exportTable(names: string[], options: ExportOptions): Prom
     throw new InputError(`None of the ${all.length} runs that were found has succeeded.`);
   }
   const table = pivot(runs, { metrics, rows, columns, where, swept: sweptPaths(jobs) });
-  const text = FORMATS[formatOf(options)](table, options);
+  const text = FORMATS[format](table, options);
   if (output === undefined) {
     console.log(printable(text));
   } else {
+    await mkdir(dirname(output), { recursive: true });
     await writeFile(output, `${printable(text)}\n`);
   }
   if (runs.length < all.length) {
@@ -90,7 +94,12 @@ function readCondition(written: string): [string, string] {
 }
 
 function formatOf({ json, format, output = '' }: ExportOptions): Format {
-  return json ? 'json' : (format ?? lookUp(BY_EXTENSION, extname(output).toLowerCase()) ?? 'text');
+  const chosen = json ? 'json' : (format ?? lookUp(BY_EXTENSION, extname(output).toLowerCase()));
+  if (!chosen) {
+    const cure = 'End it in .csv, .json, .md, .tex or .txt, or give --format';
+    throw new InputError(`No format goes with the name ${output}. ${cure}.`);
+  }
+  return chosen;
 }
 
 function describeSeeds({ rows }: Pivot): string {

@@ -1,4 +1,4 @@
-import { writeFile } from 'node:fs/promises';
+import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { codeOf, InputError } from '@shiftwork/protocol';
 import { editorSchemaOf } from '../specs/editor-schema';
@@ -17,6 +17,7 @@ export async function init(name: string, given: string | undefined, options: Pri
   }
   const path = given ?? `${kind.name.replace(/\W/g, '-')}.yaml`;
   const schema = join(dirname(path), SCHEMA_FILE);
+  await mkdir(dirname(path), { recursive: true });
   await writeFile(path, templateOf(kind, SCHEMA_FILE), { flag: 'wx' }).catch((error: unknown) => {
     const cure = `Name another file: shiftwork init ${kind.name} FILE`;
     throw codeOf(error) === 'EEXIST' ? new InputError(`${path} exists. ${cure}`) : error;
