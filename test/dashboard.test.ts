@@ -191,6 +191,29 @@ describe.skipIf(!CHROMIUM)('the dashboard', () => {
     await stack.client.cancel(id);
   });
 
+  it('tells close values apart on an axis of parallel coordinates', async () => {
+    const job = shell(reporting('0.91${vars.x}'));
+    const params = { job, space: { 'vars.x': [10, 18] }, objective: { metric: 'loss' } };
+    await open(`/jobs/${(await stack.run({ kind: 'sweep', params })).id}`);
+    const ticks = region('Parallel coordinates').getByText(/^0\.91\d*$/);
+    await eventually(() => ticks.allTextContents()).toEqual([
+      '0.911',
+      '0.9112',
+      '0.9114',
+      '0.9116',
+      '0.9118',
+    ]);
+  });
+
+  it('speaks of scripts only where a script reported nothing', async () => {
+    const data = { from: 'builtin:fashion-mnist-sample', part: 'absent' };
+    await open(`/jobs/${(await stack.run({ kind: 'train', inputs: { data } })).id}`);
+    await see('It reported no metrics');
+    expect(await page.getByText('A script reports').count()).toBe(0);
+    await open(`/jobs/${(await stack.run(shell('true'))).id}`);
+    await see('A script reports');
+  });
+
   it("draws a pipeline's graph, and traces a step's input", async () => {
     const steps = {
       make: shell('echo 1 > $SHIFTWORK_OUTPUTS/data.txt'),

@@ -41,7 +41,11 @@ function RunOverview({ job }: { job: Job }) {
       {!hasTiles && <SummaryView summary={job.summary} />}
       {count === 0 && !isPending && (
         <Empty title={isFinal(job.status) ? 'It reported no metrics' : 'No metrics yet'}>
-          A script reports them through <code>$SHIFTWORK_METRICS</code> or MLflow.{' '}
+          {job.kind === 'command' && (
+            <>
+              A script reports them through <code>$SHIFTWORK_METRICS</code> or MLflow.{' '}
+            </>
+          )}
           <Link href={`/jobs/${job.id}/logs`}>See its logs</Link>
         </Empty>
       )}

@@ -94,12 +94,13 @@ function axisOf(
   });
   const spread = [0, 0.25, 0.5, 0.75, 1].map((share) => Number(scale.invert?.(share)));
   const isLevelled = numbers.length <= MOST_LEVELS && numbers.length < values.length;
+  const isNarrow = new Set(spread.map((value) => value.toPrecision(3))).size < spread.length;
   return {
     label,
     place: (value) => Number(scale.apply(value)),
     ticks: (isLevelled ? numbers : spread).map((value) => ({
       value,
-      text: shortTick(Number(value.toPrecision(isLevelled ? 5 : 3))),
+      text: shortTick(Number(value.toPrecision(isLevelled || isNarrow ? 5 : 3))),
     })),
   };
 }
