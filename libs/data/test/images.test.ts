@@ -174,6 +174,12 @@ describe('a manifest', () => {
     expect(await refusal(load({ ...input, part: 'test' }))).toContain('"train", not "test"');
   });
 
+  it('is said to be left aside if it is JSON lines', async () => {
+    const warn = vi.fn();
+    await load(folderWith(['a.png'], { 'metadata.jsonl': '{"file_name": "a.png"}' }), { warn });
+    expect(warn.mock.calls.join()).toContain('metadata.jsonl is left aside');
+  });
+
   it('warns of an image with several labels', async () => {
     const warn = vi.fn();
     await load(folderWith(paths, { 'tags.csv': 'path,label\na,x\nb,x\nb,x\nc,x\nc,y' }), { warn });

@@ -112,6 +112,12 @@ describe('a table', () => {
     expect(namesOf(columns.class)).toEqual(['1', '1']);
   });
 
+  it('warns of one text among numbered labels', async () => {
+    const warn = vi.fn();
+    await load(fileWith('a,label\n1,0\n2,-\n3,1\n'), { warn });
+    expect(warn.mock.calls.join()).toContain('the label "-" is no number');
+  });
+
   it('warns of a second column of labels among its features', async () => {
     const warn = vi.fn();
     const from = fileWith('a,Target,label\n1,0,x\n2,1,y\n');

@@ -4,9 +4,9 @@ import { COLUMN_NAMES, type Columns, type Dataset } from '../dataset';
 import { imageDataset, type ImageFile } from '../images/image-files';
 import { samePart, usualPart } from '../names';
 import type { Request } from '../request';
+import { warnOfSlips } from '../slips';
 import { columnOfTexts } from '../tables/categories';
 import { textOf } from '../tables/table';
-import { warnOfLookalikes } from '../tables/table-dataset';
 
 interface Placed {
   image: ImageFile;
@@ -35,7 +35,7 @@ export function readClassFolders(request: Request, images: ImageFile[]): Promise
     const areListed = column === 'class' && names.every((name) => classes?.includes(name));
     columns[column] = areListed ? columnOf(names) : columnOfTexts(names);
   }
-  warnOfLookalikes(request, columns);
+  warnOfSlips(request, columns);
   const chosen = placed.map(({ image }) => image);
   return imageDataset(request, chosen, columns);
 }

@@ -5,11 +5,11 @@ import { openContent } from '../formats/open';
 import { imageDataset, type ImageFile } from '../images/image-files';
 import { partOf, samePart } from '../names';
 import { memberOf, type Request } from '../request';
+import { warnOfSlips } from '../slips';
 import { addCategories, noCategories, rowsOfPart, toColumns } from '../tables/categories';
 import { openTable } from '../tables/open-table';
 import { type Roles, rolesOf } from '../tables/roles';
 import { textOf } from '../tables/table';
-import { warnOfLookalikes } from '../tables/table-dataset';
 import type { Listing } from './listing';
 import { locator } from './locator';
 
@@ -20,6 +20,9 @@ export async function findManifest(request: Request, { root, others }: Listing) 
   const { file, labels, options } = request;
   if (labels || options.levels) {
     return labels;
+  }
+  for (const path of others.filter((name) => /\.jsonl$/i.test(name))) {
+    request.warn(`${request.name}: ${path} is left aside. If it holds labels, save it as CSV.`);
   }
   const found: LocalContent[] = [];
   for (const path of others.filter((name) => TABLE.test(name) && mayHoldPart(name, options.part))) {
@@ -67,7 +70,7 @@ export function readManifest(request: Request, listing: Listing, manifest: Local
     const part = partWithin(manifest, roles, request.options.part);
     const rows = rowsOfPart(categories, range(images.length), part);
     const columns = toColumns(categories, rows);
-    warnOfLookalikes(request, columns);
+    warnOfSlips(request, columns);
     const chosen = rows.map((row) => at(images, row));
     warnOfSeveralLabels(request, chosen, columns.class);
     return imageDataset(request, chosen, columns);

@@ -1,4 +1,4 @@
-import { at, groupBy, InputError, suggest } from '@shiftwork/protocol';
+import { at, InputError, suggest } from '@shiftwork/protocol';
 import { columnOf } from '../columns';
 import type { Column, Columns } from '../dataset';
 import { samePart } from '../names';
@@ -91,9 +91,4 @@ export function rowsOfPart({ texts }: Categories, rows: number[], part?: string)
     throw new InputError(`It has no part "${part}". ${suggest(part, [...new Set(parts)])}`);
   }
   return kept;
-}
-
-/** Names that differ only in letter case are most often a slip, but may be the letters A and a. */
-export function findLookalikes({ names }: Column): string[] | undefined {
-  return [...groupBy(names, (name) => name.toLowerCase()).values()].find((same) => same.length > 1);
 }

@@ -2,13 +2,14 @@ import { createReadStream } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import { at, InputError, range } from '@shiftwork/protocol';
 import { withClasses } from '../classes';
-import type { Column, Columns, Dataset } from '../dataset';
+import type { Column, Dataset } from '../dataset';
 import { frameImages } from '../images/framing';
 import { imageDataset } from '../images/image-files';
 import { simplifyName } from '../names';
 import type { ReadOptions, Request } from '../request';
+import { warnOfSlips } from '../slips';
 import { subset } from '../views';
-import { addCategories, findLookalikes, noCategories, rowsOfPart, toColumns } from './categories';
+import { addCategories, noCategories, rowsOfPart, toColumns } from './categories';
 import { type Converted, convertTable, featuresOf, holdsImages } from './convert';
 import { type Roles, rolesOf, USUAL_NAMES } from './roles';
 import type { Table } from './table';
@@ -31,7 +32,7 @@ export async function readTable(request: Request, table: Table, labels?: Column)
     );
   }
   columns.class = labels ?? columns.class;
-  warnOfLookalikes(request, columns);
+  warnOfSlips(request, columns);
   const images = areImages && rows.map((row) => embeddedImage(converted, row));
   const dataset = images
     ? await imageDataset(request, images, columns)
@@ -73,15 +74,6 @@ export async function readLabelTable(table: Table, options: ReadOptions): Promis
     throw new InputError('It has no column of labels. Name it with "columns: {label: NAME}".');
   }
   return column;
-}
-
-export function warnOfLookalikes({ name, warn }: Request, columns: Columns): void {
-  for (const [role, column] of Object.entries(columns)) {
-    const same = column && findLookalikes(column);
-    if (same) {
-      warn(`${name}: "${same.join('" and "')}" differ only in case, but each is a ${role}.`);
-    }
-  }
 }
 
 /** A model that is shown its labels scores well, and has learned nothing. */
