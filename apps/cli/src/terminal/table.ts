@@ -13,23 +13,16 @@ const NO_LINES = [...BORDERS, ...CORNERS, 'left-mid', 'mid-mid', 'right-mid'].ma
 export function formatTable({ columns, rows }: Omit<Table, 'version'>): string {
   const valuesOf = (column: number) => rows.map((row) => row[column]);
   const isNumeric = (column: number) => valuesOf(column).some((cell) => typeof cell === 'number');
-  const hasFractions = (column: number) =>
-    valuesOf(column).some((cell) => typeof cell === 'number' && !Number.isInteger(cell));
   const table = new CliTable({
     head: columns.map((column) => paint('bold', printable(column))),
     colAligns: columns.map((_, column) => (isNumeric(column) ? 'right' : 'left')),
     chars: Object.fromEntries(NO_LINES),
     style: { head: [], border: [], 'padding-left': 2, 'padding-right': 0, compact: true },
   });
-  table.push(
-    ...rows.map((row) => row.map((cell, column) => formatCell(cell, hasFractions(column)))),
-  );
+  table.push(...rows.map((row) => row.map(formatCell)));
   return table.toString().replace(/ +$/gm, '');
 }
 
-function formatCell(cell: Cell, isAmongFractions: boolean): string {
-  if (typeof cell !== 'number') {
-    return printable(String(cell ?? ''));
-  }
-  return cell === 0 && isAmongFractions ? cell.toFixed(4) : formatNumber(cell);
+function formatCell(cell: Cell): string {
+  return typeof cell === 'number' ? formatNumber(cell) : printable(String(cell ?? ''));
 }
