@@ -1,21 +1,18 @@
-# Tunes CLIP ViT-B/32 with SAFT for four steps. It needs these files in a folder "clip" beside it:
-#   vision_model.onnx, text_model.onnx, tokenizer.json   Xenova/clip-vit-base-patch32 on Hugging Face
-#   cifar10_prompts_full.json                            CuPL's descriptions, sarahpratt/CuPL on GitHub
-#   data_batch_1.bin, test_batch.bin                     CIFAR-10, binary version
+# Tunes CLIP ViT-B/32 with SAFT for four steps. It downloads the model from Hugging Face, CuPL's
+# descriptions from GitHub, and CIFAR-10.
 # For a real run, remove the ranges, and ask for a GPU under "resources".
 kind: adversarial.finetune
 name: saft-clip
 inputs:
   model:
-    from: clip/vision_model.onnx
+    from: hf:Xenova/clip-vit-base-patch32/onnx/vision_model.onnx
     mean: [0.48145466, 0.4578275, 0.40821073]
     std: [0.26862954, 0.26130258, 0.27577711]
-  textEncoder: clip/text_model.onnx
-  tokenizer: clip/tokenizer.json
-  text: clip/cifar10_prompts_full.json
-  # The labels are bare numbers, so the descriptions' keys name the classes.
-  data: { from: clip/data_batch_1.bin, range: [0, 32] }
-  validation: { from: clip/test_batch.bin, range: [0, 32] }
+  textEncoder: hf:Xenova/clip-vit-base-patch32/onnx/text_model.onnx
+  tokenizer: hf:Xenova/clip-vit-base-patch32/tokenizer.json
+  text: https://raw.githubusercontent.com/sarahpratt/CuPL/719619c829792ff8f37298266e941b7f077c7f5c/all_prompts/full_prompts/cifar10_prompts_full.json
+  data: { from: builtin:cifar10, range: [0, 32] }
+  validation: { from: builtin:cifar10/test, range: [0, 32] }
 params:
   method: { name: saft, keep: 5 }
   eps: 1/255

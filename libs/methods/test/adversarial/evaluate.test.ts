@@ -141,6 +141,7 @@ it.each([
   [{ attacks: ['autoattack'] }, {}, 'params.attacks'],
   [{ attacks: [{ name: 'pgd', as: 'worst' }] }, {}, '"worst" already names another result'],
   [{ defences: [{ name: 'et3', as: 'pgd' }] }, {}, '"pgd" already names another result'],
+  [{ defences: ['noise'] }, { data: { noise: images } }, 'is also the label of a defence'],
   [{ defences: ['et3'], adaptive: 'white-box' }, {}, 'second order. Set params.adaptive to "bpda"'],
   [{ attacks: ['apgd-t'] }, { model, data: everyone }, 'needs 4 or more classes'],
   [{}, { data: noiseFile([4, 3, 12, 12], {}) }, 'gives no class for its rows'],

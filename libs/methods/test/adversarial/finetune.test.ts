@@ -119,11 +119,12 @@ it('scores each validation set with its own classes and template, as evaluation 
   }
 });
 
-it('makes a classifier more robust', async () => {
+it('makes a classifier more robust, and warns that it learned from the images that show it', async () => {
   const params = { eps: 0.05, epochs: 15, batchSize: 20, optimizer: { lr: 0.05 } };
-  const { summary } = await run(
+  const { summary, warnings } = await run(
     classifierSpec('pgd', params, { data: images, validation: images }),
   );
+  expect(warnings.join()).toContain('trained on 40 rows of inputs.validation');
   expect(summary['after/pgd/accuracy']).toBeGreaterThan(summary['before/pgd/accuracy'] + 0.3);
 });
 

@@ -6,6 +6,7 @@ import {
   defineKind,
   type FieldError,
   labelOf,
+  namedInputs,
   oneOrNamed,
 } from '@shiftwork/protocol';
 import { z } from 'zod';
@@ -29,6 +30,13 @@ export function checkLabels(lists: Record<string, { name: string; as?: string }[
       path,
       message: `"${label}" already names another result. Choose another label with "as".`,
     }));
+}
+
+/** A set's `NAME/worst/accuracy` would be overwritten by that of a defence with the same name. */
+function checkSetNames(sets: string[], chosen: { name: string; as?: string }[]): FieldError[] {
+  const message = 'is also the label of a defence. Rename the set, or label the defence with "as".';
+  const shared = chosen.map(labelOf).filter((label) => sets.includes(label));
+  return shared.map((label) => ({ path: `inputs.data.${label}`, message }));
 }
 
 export const adversarialEvaluateKind = defineKind({
@@ -60,9 +68,10 @@ export const adversarialEvaluateKind = defineKind({
     verdicts: { type: 'table', description: 'For each image, the tests that it passed.' },
     examples: { type: 'images', description: 'The first images: clean, attacked and defended.' },
   },
-  check: ({ params }) => [
+  check: ({ inputs, params }) => [
     ...checkThreat(params),
     ...checkLabels({ attacks: params.attacks, defences: params.defences }),
+    ...checkSetNames(Object.keys(namedInputs(inputs.data)), params.defences),
   ],
 });
 

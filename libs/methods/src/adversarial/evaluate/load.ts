@@ -1,8 +1,9 @@
 import type { Dataset } from '@shiftwork/data';
 import type { Environment, Surroundings } from '@shiftwork/kit';
-import { type Classifier, countRecordedRows } from '@shiftwork/learning';
+import type { Classifier } from '@shiftwork/learning';
 import { type Chosen, explaining, labelOf, sumOf } from '@shiftwork/protocol';
 import { loadClassifier, loadNamedDatasets } from '../../common/load';
+import { warnOfSeenRows } from '../../common/seen-rows';
 import { type attacks, createAttacks } from '../attacks/attacks';
 import { Target } from '../attacks/victim';
 import { shieldOf } from '../defences/defence';
@@ -63,10 +64,7 @@ export async function loadBenches(job: Job): Promise<Record<string, Bench>> {
   const benches: [string, Bench][] = [];
   for (const [name, given] of Object.entries(datasets)) {
     const dataset = imagesToAttack(given, classifier, params, job.warn);
-    const seen = countRecordedRows(classifier.trainedOn, dataset);
-    if (seen > 0) {
-      job.warn(`The model was trained on ${seen} rows of ${dataset.name}, which flatters it.`);
-    }
+    warnOfSeenRows(classifier, [dataset], job.warn);
     const bench = await benchOf(job, params, params.attacks, { name, dataset, classifier });
     const guards = await loadGuards(job, takingShape(classifier, dataset.shape));
     benches.push([name, { ...bench, guards }]);

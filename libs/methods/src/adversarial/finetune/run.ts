@@ -1,6 +1,7 @@
 import { implement, type JobContext, tableOutput } from '@shiftwork/kit';
 import { optimizers, Trainer } from '@shiftwork/learning';
 import { modelOutput } from '../../common/outputs';
+import { warnOfSeenRows } from '../../common/seen-rows';
 import { trainEpochs } from '../../common/train-epochs';
 import { trainerOptions } from '../../common/trainer-options';
 import { Ball } from '../threat/ball';
@@ -38,6 +39,8 @@ async function train(job: Job, { tuned, data, defaults }: Learner, recipe: Recip
 
 async function run(job: Job) {
   const { learner } = await job.once(load);
+  const scored = Object.values(learner.exams).map(({ dataset }) => dataset);
+  warnOfSeenRows(learner.tuned.havingSeen(learner.data), scored, job.warn);
   const recipe = await learner.prepare((rows) => job.output('descriptions', tableOutput(rows)));
   const { weights, summary } = await train(job, learner, recipe);
   for (const name of ['model', 'encoder'] as const) {

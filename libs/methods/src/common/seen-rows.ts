@@ -1,0 +1,16 @@
+import type { Dataset } from '@shiftwork/data';
+import { type Classifier, countRecordedRows } from '@shiftwork/learning';
+
+/** For sets that a classifier is scored on. One that is about to learn should be `havingSeen` its data. */
+export function warnOfSeenRows(
+  { trainedOn }: Classifier,
+  scored: readonly Dataset[],
+  warn: (message: string) => void,
+): void {
+  for (const dataset of scored) {
+    const seen = countRecordedRows(trainedOn, dataset);
+    if (seen > 0) {
+      warn(`The model was trained on ${seen} rows of ${dataset.name}, which flatters it.`);
+    }
+  }
+}
