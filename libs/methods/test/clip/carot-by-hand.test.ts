@@ -1,17 +1,22 @@
+import { join } from 'node:path';
 import { add, constant, gradient, integers, numbersOf, tensor, watch } from '@shiftwork/engine';
-import { scoresOf } from '@shiftwork/learning';
-import { range } from '@shiftwork/protocol';
+import { readWithSideFiles, scoresOf, standardize } from '@shiftwork/learning';
+import { productOf, range } from '@shiftwork/protocol';
 import { Random } from '@shiftwork/random';
 import { describe, expect, it } from 'vitest';
 import { fitTemperature } from '../../src/calibration/temperature';
+import { contrastiveForm } from '../../src/reliability/carot/contrastive-form';
 import {
   contrastiveLoss,
   distillationLoss,
   identity,
   projectionPenalty,
 } from '../../src/reliability/carot/losses';
+import { Projection } from '../../src/reliability/carot/projection';
 import { tallyAt } from '../../src/reliability/carot/scoring';
 import { fiftiethOf, TeacherSchedule } from '../../src/reliability/carot/teacher';
+import { fillTemplates } from '../../src/zero-shot/texts/written-texts';
+import { towerOf } from '../../src/zero-shot/towers';
 import { device } from '../adversarial/support';
 import { near } from '../reference';
 
@@ -69,6 +74,38 @@ describe('the losses', () => {
     expect(await compute(gradient(penalty, projection))).toEqual(near([0, 0, 0, 0], 6));
   });
 });
+
+it("gives each image a random one of its own class's templates", async () => {
+  const codes = Int32Array.from(range(60), (row) => row % 2);
+  const data = { shape: [1], columns: { class: { codes } }, read: async (rows) => rows };
+  const empty = { parameters: [], weights: () => ({}) };
+  const towers = { image: empty, text: empty, data, readTexts: (prompts) => prompts };
+  const template = ['a {}', 'the {}', 'one {}'];
+  const form = contrastiveForm(towers, { template, logitScale: 100 });
+  const { texts } = await form.read(data, range(60), Random.keyed('templates'));
+  const prompts = fillTemplates({ names: ['cat', 'dog'], named: true }, template);
+  const ofDogs = texts.filter((_, row) => codes[row] === 1).map((index) => prompts[index]);
+  expect(new Set(ofDogs)).toEqual(new Set(['a dog', 'the dog', 'one dog']));
+});
+
+it.each(['clip.default', 'clip.legacy'])(
+  'cuts the stock export %s at its projection',
+  async (name) => {
+    const path = join(
+      import.meta.dirname,
+      '../../../engine/test/fixtures/families',
+      `${name}.onnx`,
+    );
+    const encoder = towerOf(await standardize(await readWithSideFiles(path)), 'image_embeds');
+    const { trunk, head } = Projection.of(encoder, name);
+    const shape = [2, ...encoder.graph.inputs[0].shape.slice(1)];
+    const images = constant(tensor(range(productOf(shape)).map(Math.sin), shape));
+    const [whole] = encoder.forward([images]);
+    const [cut] = head.forward(trunk.forward([images]));
+    expect(await compute(cut)).toEqual(near(await compute(whole)));
+    expect(head.parameters.map((parameter) => parameter.shape.length)).toEqual([2]);
+  },
+);
 
 describe('the teacher', () => {
   const schedule = new TeacherSchedule({ momentum: [0.05, 0.9], ramp: 0.2 }, 25_000);

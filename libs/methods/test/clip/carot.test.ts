@@ -105,14 +105,14 @@ describe('the models', () => {
   });
 
   it.each([
-    ['a classifier', plain, { chunkSize: 4 }],
-    ['a CLIP', clip, { tune: 'projections', template: ['a {}', 'a sketch of a {}'] }],
+    ['a classifier', plain, { chunkSize: 4, epochs: 2 }],
+    ['a CLIP', clip, { tune: 'projections', template: ['a {}', 'a sketch of a {}'], epochs: 1 }],
   ])('of %s are the same after a resume', async (_, inputs, params) => {
     const spec = specOf(
       { ...inputs, data: rows(0, 12), test: rows(30, 36) },
       { ...params, shuffle: true },
     );
-    await expectSameFromEveryCheckpoint(spec, 5);
+    await expectSameFromEveryCheckpoint(spec, 2 * params.epochs + 1);
   });
 });
 
@@ -147,7 +147,7 @@ describe.each([
   it('warns of a hasty teacher, and of test rows that it learns from', async () => {
     const warnings = (await tuned()).warnings.join();
     expect(warnings).toContain('With a period of 2');
-    expect(warnings).toContain('learns from 2 rows of inputs.validation');
+    expect(warnings).toContain('trained on 2 rows of inputs.validation');
     expect(warnings).not.toContain('inputs.test');
   });
 });

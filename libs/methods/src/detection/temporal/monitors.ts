@@ -73,6 +73,7 @@ const tQpm = defineMonitor({
 
 const NO_CAPTIONS = { captions: false, eta: 1, captionWeight: 0, captionSign: 'paper' } as const;
 
+/** "Vision-Language Dual-Pattern Matching for Out-of-Distribution Detection" */
 const dpm = defineMonitor({
   name: 'dpm',
   description: "The image's two scores, mixed by a fixed weight.",
@@ -98,6 +99,7 @@ function fixedScore(context: MonitorContext, scoreOf: (matches: Value) => Value)
   };
 }
 
+/** "Delving into Out-of-Distribution Detection with Vision-Language Representations" */
 const mcm = defineMonitor({
   name: 'mcm',
   description: 'The largest entry of the softmax of the cosines, which are not scaled.',

@@ -1,6 +1,7 @@
 import { implement, type JobContext, jsonOutput } from '@shiftwork/kit';
 import { thresholdKeeping } from '@shiftwork/learning';
 import { at, labelOf, mapValues } from '@shiftwork/protocol';
+import { warnOfSeenRows } from '../../common/seen-rows';
 import { hasCaptions, type TemporalKind, temporalKind } from './kind';
 import { load } from './load';
 import { lookAtRows } from './looking';
@@ -32,6 +33,8 @@ function createMonitors(job: Job, logitScale: number): Map<string, Monitor> {
 
 async function run(job: Job) {
   const { eye, periods, earlier } = await job.once(load);
+  const scored = periods.map(({ data }) => data.images);
+  warnOfSeenRows(eye.classifier, scored, job.warn);
   const all = createMonitors(job, eye.logitScale);
   const fresh: State = {
     version: STATE_VERSION,

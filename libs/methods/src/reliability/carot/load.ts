@@ -1,7 +1,7 @@
 import { type Dataset, requireColumn } from '@shiftwork/data';
 import type { Weights } from '@shiftwork/engine';
 import type { Environment } from '@shiftwork/kit';
-import { type Classifier, countRecordedRows, fitData } from '@shiftwork/learning';
+import { type Classifier, fitData } from '@shiftwork/learning';
 import { mapValues, prefixKeys } from '@shiftwork/protocol';
 import { loadClassifier, loadDatasets, loadNamedDatasets } from '../../common/load';
 import { type Clip, loadClip, tuneClip } from './clip';
@@ -46,16 +46,6 @@ export async function load(job: Environment<CarotKind>): Promise<Subject> {
 
 export async function tune({ classifier, clip }: Subject, weights: Weights): Promise<Tuned> {
   return clip ? tuneClip(clip, weights) : { classifier: classifier.withWeights(weights) };
-}
-
-export function warnOfSeenRows({ classifier, data, exams }: Subject, warn: (text: string) => void) {
-  const { trainedOn } = classifier.havingSeen(data);
-  for (const exam of Object.values(exams)) {
-    const seen = countRecordedRows(trainedOn, exam);
-    if (seen > 0) {
-      warn(`The model learns from ${seen} rows of ${exam.name}, so its scores there flatter it.`);
-    }
-  }
 }
 
 /** The most rows that pass through the model at once. */

@@ -2,10 +2,11 @@ import type { Weights } from '@shiftwork/engine';
 import { implement, type JobContext } from '@shiftwork/kit';
 import { FORMAT_KEY } from '@shiftwork/learning';
 import { modelOutput } from '../../common/outputs';
+import { warnOfSeenRows } from '../../common/seen-rows';
 import type { Tuned } from './form';
 import { embedRows } from './frozen-trunks';
 import { type CarotKind, carotKind } from './kind';
-import { load, type Subject, tune, warnOfSeenRows } from './load';
+import { load, type Subject, tune } from './load';
 import { examine, report } from './report';
 import { predictRows } from './scoring';
 import { train } from './train';
@@ -27,7 +28,8 @@ async function write(job: Job, { data }: Subject, { classifier, clip }: Tuned, l
 async function run(job: Job) {
   const { params, device } = job;
   const subject = await job.once(load);
-  warnOfSeenRows(subject, job.warn);
+  const { classifier, data, exams } = subject;
+  warnOfSeenRows(classifier.havingSeen(data), Object.values(exams), job.warn);
   const { original, student, teacher, summary } = await train(job, subject);
 
   const stages = [await examine(job, 'before', await tune(subject, {}))];
