@@ -13,15 +13,18 @@ interface Point {
   x: Cell;
   y: Cell;
   color: Cell;
+  hasEvent: boolean;
   title: string;
 }
 
 export function ChartOutput({ chart }: { chart: Chart }) {
   const { options, labels } = useMemo(() => plotChart(chart), [chart]);
+  const hasEvents = useMemo(() => pointsOf(chart).some(({ hasEvent }) => hasEvent), [chart]);
   return (
     <>
       {labels.length > 1 && <Legend labels={labels} />}
       <Figure options={options} label={chart.title} />
+      {hasEvents && <p className="muted">Diamonds mark {chart.events}.</p>}
     </>
   );
 }
@@ -45,6 +48,7 @@ function lines(chart: Chart, points: Point[], colour: (point: Point) => string):
   const isNumeric = points.every(({ x }) => typeof x !== 'string');
   const unit = chart.diagonal ? [0, 1] : undefined;
   const domain = isNumeric ? unit : distinct(points, 'x');
+  const events = points.filter(({ hasEvent }) => hasEvent);
   const dashed = { stroke: 'var(--line-strong)', strokeDasharray: '4 4' };
   return {
     marginBottom: 38,
@@ -55,6 +59,7 @@ function lines(chart: Chart, points: Point[], colour: (point: Point) => string):
       unit && Plot.line(unit, { x: Plot.identity, y: Plot.identity, ...dashed }),
       Plot.line(points, { ...place, z: 'color', stroke: colour, strokeWidth: 1.75 }),
       Plot.dot(points.length <= MOST_DOTS ? points : [], { ...place, fill: colour, r: 2.5 }),
+      Plot.dot(events, { ...place, stroke: colour, symbol: 'diamond2', r: 4.5 }),
       Plot.tip(points, Plot.pointer({ ...place, ...TIP, title: 'title' })),
     ],
   };
@@ -125,11 +130,12 @@ function categoryAxis(chart: Chart, points: Point[]) {
   };
 }
 
-function pointsOf({ columns, rows, x, y, color }: Chart): Point[] {
+function pointsOf({ columns, rows, x, y, color, events }: Chart): Point[] {
   return rows.map((row) => {
     const cellOf = (column = '') => row[columns.indexOf(column)] ?? null;
     const title = columns.map((column) => `${column}: ${formatCell(cellOf(column))}`).join('\n');
-    return { x: cellOf(x), y: cellOf(y), color: color ? cellOf(color) : '', title };
+    const hasEvent = Number(cellOf(events)) > 0;
+    return { x: cellOf(x), y: cellOf(y), color: color ? cellOf(color) : '', hasEvent, title };
   });
 }
 

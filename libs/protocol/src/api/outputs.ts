@@ -42,6 +42,8 @@ export const chartSchema = tableSchema.extend({
   y: z.string(),
   /** The column that names a series, or gives a heat map's values. */
   color: z.string().optional(),
+  /** A column that counts events. A line is marked wherever it is above 0. */
+  events: z.string().optional(),
   /** Both axes run from 0 to 1, with the line y = x to judge by, as for ROC and reliability. */
   diagonal: z.boolean().optional(),
 });
