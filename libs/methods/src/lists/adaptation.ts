@@ -1,3 +1,4 @@
 import type { Implementation } from '@shiftwork/kit';
+import { adapt } from '../adaptation/adapt/run';
 
-export const adaptationKinds: Implementation[] = [];
+export const adaptationKinds: Implementation[] = [adapt];

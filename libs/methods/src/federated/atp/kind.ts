@@ -10,10 +10,10 @@ import {
   nonNegativeNumber,
 } from '@shiftwork/protocol';
 import { z } from 'zod';
-import { adapters } from '../../adaptation/adapters';
 import { batchSize, shuffle } from '../../common/options';
 import { cohortSchema } from '../cohort';
 import { checkShift, shiftSchema } from '../shifts';
+import { baselineSchema } from './baselines';
 import { VARIANTS } from './modules';
 
 const inputs = z.strictObject({
@@ -36,7 +36,7 @@ const params = z.strictObject({
   directionCache: bytes
     .prefault('256MiB')
     .describe('Memory in each runner for keeping directions across rounds. It changes no result.'),
-  baselines: choiceList(adapters.schema)
+  baselines: choiceList(baselineSchema)
     .prefault(['source', { name: 'bn-adapt', priorStrength: 16 }, 'tent', 'em'])
     .describe('Methods to compare with. The unadapted model, "source", is always among them.'),
 });
@@ -52,6 +52,7 @@ export const atpKind = defineKind({
     rates: { type: 'json', description: 'The rates, for federated.personalize.' },
     comparison: { type: 'table', description: "Each method's scores over all target clients." },
     clients: { type: 'table', description: "Each method's accuracy on each target client." },
+    settings: { type: 'table', description: "The baselines' listed settings, on the sources." },
     gains: { type: 'chart', description: "Each method's gain over the source, by client." },
     'rates-by-layer': { type: 'chart', description: 'The rates, by layer and type of tensor.' },
     'rates-by-type': { type: 'table', description: 'The rates of each type of tensor.' },

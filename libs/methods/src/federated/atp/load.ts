@@ -1,5 +1,6 @@
 import {
   type Clients,
+  concatenate,
   type Dataset,
   mapClients,
   NO_CLIENTS,
@@ -11,12 +12,16 @@ import {
 import type { Tensor } from '@shiftwork/engine';
 import type { Environment } from '@shiftwork/kit';
 import { type Classifier, countRecordedRows, fitData, WeightsMean } from '@shiftwork/learning';
-import { InputError, labelOf, range, sumOf } from '@shiftwork/protocol';
-import { type Adapter, UnsuitableError } from '../../adaptation/adapter';
+import { InputError, labelOf, range } from '@shiftwork/protocol';
+import type { Random } from '@shiftwork/random';
+import { type AdapterContext, UnsuitableError } from '../../adaptation/adapter';
 import { adapters } from '../../adaptation/adapters';
+import { NEEDING_REFERENCE } from '../../adaptation/parts/reference';
+import { chainOf } from '../../adaptation/parts/wrapping';
 import { loadClassifier, loadDatasets } from '../../common/load';
 import { LARGEST_COHORT } from '../cohort';
 import { federate, type ShiftedClient } from '../shifts';
+import { type Setting, settingsOf } from './baselines';
 import { type DirectedBatch, DirectionCache } from './direction-cache';
 import { refine } from './expressions';
 import type { AtpKind } from './kind';
@@ -30,8 +35,8 @@ interface Refinement extends DirectedBatch {
   rates: Tensor;
 }
 
-/** Checking every client for overlap would undo the point of making them lazily. */
-const MOST_CLIENTS_CHECKED = 300;
+/** Going through every client would undo the point of making them lazily. */
+export const MOST_CLIENTS_READ = 300;
 
 export async function load(job: Job) {
   const { model, ...data } = job.inputs;
@@ -48,11 +53,12 @@ export async function load(job: Job) {
   const modules = modulesOf(classifier.model, job.params.variant, job.warn);
   const adaptable = { classifier, modules };
   const personalizer = new Personalizer(adaptable, job.device);
+  const preparedSources = prepare(job, classifier, sources, 'sources');
   return {
     ...adaptable,
-    sources: prepare(job, classifier, sources, 'sources'),
+    sources: preparedSources,
     targets: prepare(job, classifier, targets, 'targets'),
-    baselines: createBaselines(job, classifier),
+    baselines: createBaselines(job, classifier, preparedSources),
     history: new WeightsMean(job.device),
     personalizer,
     directedBatches: new DirectionCache(personalizer, job.params.directionCache),
@@ -82,30 +88,52 @@ function prepare(job: Job, classifier: Classifier, clients: Clients<ShiftedClien
   });
 }
 
-function createBaselines(job: Job, classifier: Classifier): Record<string, Adapter> {
-  const baselines: Record<string, Adapter> = {};
-  for (const chosen of [{ name: 'source' }, ...job.params.baselines]) {
-    try {
-      baselines[labelOf(chosen)] = adapters.create(chosen, { classifier, device: job.device });
-    } catch (error) {
-      if (!(error instanceof UnsuitableError)) {
-        throw error;
-      }
-      job.warn(`The baseline "${labelOf(chosen)}" is left out. ${error.message}`);
+/** Each baseline's settings, of which most have one. Those that the model rules out are left out. */
+function createBaselines(job: Job, classifier: Classifier, sources: Clients) {
+  const { device, warn, params } = job;
+  const all = [{ name: 'source' }, ...params.baselines].map((written) => ({
+    label: labelOf(written),
+    settings: settingsOf(written),
+  }));
+  const needsReference = all
+    .flatMap(({ settings }) => settings.flatMap(({ chosen }) => chainOf(chosen)))
+    .some(({ name }) => NEEDING_REFERENCE.includes(name));
+  const reference = needsReference ? pool(sources, job.random('reference')) : undefined;
+  const baselines = all.map(({ label, settings }) => {
+    const created = settings.flatMap((setting) =>
+      unlessUnsuitable(label, setting, { classifier, device, warn, reference }),
+    );
+    return [label, created] as const;
+  });
+  return Object.fromEntries(baselines.filter(([, created]) => created.length > 0));
+}
+
+function unlessUnsuitable(label: string, { chosen, picked }: Setting, context: AdapterContext) {
+  try {
+    return [{ picked, adapter: adapters.create(chosen, context) }];
+  } catch (error) {
+    if (!(error instanceof UnsuitableError)) {
+      throw error;
     }
+    const which = picked.length > 0 ? ` with ${picked.join(', ')}` : '';
+    context.warn?.(`The baseline "${label}"${which} is left out. ${error.message}`);
+    return [];
   }
-  return baselines;
+}
+
+function firstOf(clients: Clients): Dataset[] {
+  return range(Math.min(clients.count, MOST_CLIENTS_READ)).map((index) => clients.at(index).data);
+}
+
+function pool(clients: Clients, random: Random): Dataset {
+  const pooled = concatenate(firstOf(clients));
+  return subset(pooled, random.shuffle(rowsOf(pooled)));
 }
 
 export async function warnOfOverlap(job: Job): Promise<void> {
   const { classifier, sources, targets } = await job.once(load);
-  const overlaps = (clients: Clients) => {
-    const checked = range(Math.min(clients.count, MOST_CLIENTS_CHECKED));
-    const counts = checked.map((index) =>
-      countRecordedRows(classifier.trainedOn, clients.at(index).data),
-    );
-    return sumOf(counts) > 0;
-  };
+  const overlaps = (clients: Clients) =>
+    firstOf(clients).some((data) => countRecordedRows(classifier.trainedOn, data) > 0);
   const cure = 'Give both jobs the same shift recipe and seed, or rows that do not overlap.';
   if (overlaps(sources)) {
     job.warn(

@@ -10,6 +10,13 @@ export interface ClientResult {
   tallies: Record<string, Tally>;
 }
 
+/** One of a baseline's listed settings, as it did on the sources. */
+export interface Trial extends Scores {
+  method: string;
+  setting: string;
+  chosen: boolean;
+}
+
 /** Each method's scores over all rows, so that a client counts by its size. */
 export function overallScores(results: readonly ClientResult[]): Record<string, Scores> {
   return mapValues(at(results, 0).tallies, (_, method) =>
@@ -17,12 +24,17 @@ export function overallScores(results: readonly ClientResult[]): Record<string, 
   );
 }
 
-export function comparisonTable(scores: Record<string, Scores>): OutputDraft {
+export function comparisonTable(scores: Record<string, Scores>, trials: Trial[]): OutputDraft {
   const unadapted = entry(scores, 'source').accuracy;
   const rows = Object.entries(scores).map(([method, { accuracy, nll, ece }]) => {
-    return { method, accuracy, gain: accuracy - unadapted, nll, ece };
+    const { setting } = trials.find((trial) => trial.method === method && trial.chosen) ?? {};
+    return { method, accuracy, gain: accuracy - unadapted, nll, ece, ...(setting && { setting }) };
   });
   return tableOutput(rows);
+}
+
+export function trialTable(trials: Trial[]): OutputDraft {
+  return tableOutput(trials.map((trial) => ({ ...trial })));
 }
 
 export function clientTable(results: readonly ClientResult[]): OutputDraft {

@@ -1,40 +1,14 @@
-import { type Dataset, labelsOf } from '@shiftwork/data';
 import { floatsOf, numberOf, tensor } from '@shiftwork/engine';
 import { defineTask, implement, type JobContext, jsonOutput } from '@shiftwork/kit';
-import {
-  addToMeans,
-  batchRows,
-  NO_MEANS,
-  type Prediction,
-  type Predictor,
-  readInputs,
-  tally,
-  toPredictions,
-} from '@shiftwork/learning';
-import {
-  at,
-  entry,
-  flattenKeys,
-  mapValues,
-  meanOf,
-  prefixKeys,
-  range,
-  type Summary,
-} from '@shiftwork/protocol';
+import { addToMeans, batchRows, NO_MEANS } from '@shiftwork/learning';
+import { at, mapValues, meanOf, prefixKeys, range, type Summary } from '@shiftwork/protocol';
 import { requireFiniteLoss } from '../../common/validation';
 import { drawCohort } from '../cohort';
+import { compareOnTargets, testClient, trySettings } from './compare';
 import { type AtpKind, atpKind } from './kind';
 import { load, warnOfOverlap } from './load';
 import { toRatesFile } from './rates-file';
-import {
-  type ClientResult,
-  clientTable,
-  comparisonTable,
-  gainsByClient,
-  overallScores,
-  ratesByLayer,
-  ratesByType,
-} from './reports';
+import { ratesByLayer, ratesByType } from './reports';
 
 type Job = JobContext<AtpKind>;
 
@@ -61,41 +35,6 @@ const refineRates = defineTask({
     return { rates: floatsOf(rates), means };
   },
 });
-
-const testClient = defineTask({
-  name: 'test-client',
-  setup: load,
-  async run(loaded, index: number, rates: Float32Array, { params }) {
-    const { targets, baselines, personalizer, history } = loaded;
-    history.reset();
-    const { name, corruption = null, data } = targets.at(index);
-    const predictors = {
-      ...mapValues(baselines, (baseline) => baseline.begin()),
-      'atp-batch': personalizer.batchwise(tensor(rates)),
-      'atp-online': personalizer.online(tensor(rates), history),
-    };
-    const predictions = await predictTogether(predictors, data, params.batchSize);
-    return { name, corruption, tallies: mapValues(predictions, (own) => tally(own)) };
-  },
-});
-
-/** Each batch is read once and goes to every method, so ATP's two modes share its direction. */
-async function predictTogether(
-  predictors: Record<string, Predictor>,
-  data: Dataset,
-  batchSize: number,
-) {
-  const predictions = mapValues(predictors, (): Prediction[] => []);
-  for (const rows of batchRows(data, batchSize)) {
-    const inputs = await readInputs(data, rows);
-    for (const [method, predict] of Object.entries(predictors)) {
-      entry(predictions, method).push(
-        ...toPredictions(await predict(inputs), labelsOf(data, rows)),
-      );
-    }
-  }
-  return predictions;
-}
 
 /** Each client of the cohort refines the rates, and the new rates are the plain mean of theirs. */
 async function runRound(job: Job, sourceCount: number, { round, rates }: Saved): Promise<Saved> {
@@ -136,25 +75,8 @@ async function writeRates(job: Job, rates: Float32Array): Promise<void> {
   await job.output('rates-by-type', ratesByType(modules, rates));
 }
 
-async function compareOnTargets(job: Job, rates: Float32Array): Promise<Summary> {
-  const { targets } = await job.once(load);
-  if (targets.count === 0) {
-    return {};
-  }
-  const results: ClientResult[] = [];
-  for await (const result of job.map(testClient, range(targets.count), rates)) {
-    results.push(result);
-    job.progress(results.length, targets.count, 'target clients');
-  }
-  const scores = overallScores(results);
-  await job.output('comparison', comparisonTable(scores));
-  await job.output('clients', clientTable(results));
-  await job.output('gains', gainsByClient(results));
-  return flattenKeys(scores);
-}
-
 export const federatedAtp = implement(atpKind, {
-  tasks: [refineRates, testClient],
+  tasks: [refineRates, trySettings, testClient],
   async run(job) {
     await warnOfOverlap(job);
     const { rates, training } = await learnRates(job);

@@ -1,0 +1,65 @@
+import {
+  floatsOf,
+  gradient,
+  storedStatistics,
+  sum,
+  type Tensor,
+  type Weights,
+} from '@shiftwork/engine';
+import { entropy } from '@shiftwork/learning';
+import { at, count, range } from '@shiftwork/protocol';
+import { type Adapter, type Batch, defineAdapter, type View } from '../adapter';
+import { augmentationOf } from '../parts/augmentation';
+import { compileOn } from '../parts/compile';
+import { joinRows, splitRows } from '../parts/memory';
+import { meanPrediction } from '../parts/rows';
+import { Student } from '../parts/student';
+import { trainingOptions } from '../parts/trained';
+
+/** "MEMO: Test Time Robustness via Adaptation and Augmentation" */
+export const memo = defineAdapter({
+  name: 'memo',
+  description: 'For each row alone, one step makes augmented copies agree. Then it is forgotten.',
+  options: {
+    ...trainingOptions('all', { name: 'sgd', lr: 0.005, momentum: 0 }),
+    copies: count.default(16).describe('Augmented copies of each row.'),
+  },
+  create(options, context): Adapter<null> {
+    const { shape } = context.classifier;
+    const student = new Student(context, options, { batchNorm: storedStatistics });
+    const augment = augmentationOf(context);
+    const examine = compileOn<[Tensor, Weights]>(context.device)(([copies, weights]) => {
+      const { logits } = student.view(copies, weights);
+      return gradient(sum(entropy(meanPrediction(logits))), weights);
+    });
+
+    async function adaptTo(alone: Batch): Promise<View> {
+      const copies: Float32Array[] = [];
+      for (const copy of range(options.copies)) {
+        copies.push(floatsOf(await augment(alone.inputs, alone.random.fork('copy', copy))));
+      }
+      const gradients = await examine([joinRows(copies, shape), student.source]);
+      const { weights } = await student.descend(student.start(), gradients, alone);
+      return student.see(alone.inputs, weights);
+    }
+
+    return {
+      start: () => null,
+      async step(state, { inputs, random }) {
+        const views: View[] = [];
+        for (const [row, values] of splitRows(inputs).entries()) {
+          views.push(
+            await adaptTo({ inputs: joinRows([values], shape), random: random.fork(row) }),
+          );
+        }
+        const join = (key: keyof View) =>
+          joinRows(
+            views.map((view) => floatsOf(view[key])),
+            at(views, 0)[key].shape.slice(1),
+          );
+        const view = { logits: join('logits'), features: join('features') };
+        return { state, view, logits: view.logits };
+      },
+    };
+  },
+});

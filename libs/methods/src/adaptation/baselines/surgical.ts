@@ -1,0 +1,40 @@
+import type { Parameter } from '@shiftwork/engine';
+import { unfrozen } from '@shiftwork/learning';
+import { either, numeric } from '@shiftwork/protocol';
+import { z } from 'zod';
+import { defineAdapter } from '../adapter';
+import { selfTraining } from '../parts/self-training';
+import { Student } from '../parts/student';
+import { layersOf, trainingOptions } from '../parts/trained';
+
+export const SURGICAL_BLOCKS = 4;
+
+const block = either(
+  (value) => typeof value === 'string',
+  z.string().min(1),
+  numeric(z.number().int().min(1).max(SURGICAL_BLOCKS)),
+);
+
+/** "Surgical Fine-Tuning Improves Adaptation to Distribution Shifts" */
+export const surgical = defineAdapter({
+  name: 'surgical',
+  description: 'Lowers entropy by training one block of layers alone.',
+  options: {
+    ...trainingOptions('all', { name: 'sgd', lr: 0.001 }),
+    block: block.default(1).describe("A quarter of the layers, from 1 to 4, or a module's name."),
+  },
+  create(options, context) {
+    const narrow = (all: Parameter[]) =>
+      typeof options.block === 'string'
+        ? unfrozen(all, ['*', `!${options.block}`])
+        : quarterOf(all, options.block);
+    return selfTraining(context, new Student(context, options, { narrow }));
+  },
+});
+
+/** A norm layer stays with the layer that it follows. */
+function quarterOf(parameters: Parameter[], quarter: number): Parameter[] {
+  const layers = layersOf(parameters, ['bias', 'scale', 'shift']);
+  const boundary = (quarters: number) => Math.round((quarters * layers.length) / SURGICAL_BLOCKS);
+  return layers.slice(boundary(quarter - 1), boundary(quarter)).flat();
+}

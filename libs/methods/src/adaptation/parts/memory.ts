@@ -1,0 +1,34 @@
+import { rowAt } from '@shiftwork/data';
+import { floatsOf, type Shape, type Tensor, tensor } from '@shiftwork/engine';
+import { at, count, groupBy, productOf, range } from '@shiftwork/protocol';
+
+/** A row that is kept for learning from later, under its predicted class. */
+export interface Remembered {
+  values: Float32Array;
+  label: number;
+}
+
+export const memoryOptions = {
+  memory: count.default(64).describe('How many rows it keeps to learn from.'),
+  every: count.default(64).describe('Rows between two steps.'),
+};
+
+/** Copies, so that one kept row does not keep its whole batch alive. */
+export function splitRows(batch: Tensor): Float32Array[] {
+  const values = floatsOf(batch);
+  return range(at(batch.shape, 0)).map((row) => rowAt(values, row, batch.shape.slice(1)).slice());
+}
+
+/** A batch of `length` rows. Those that are missing are zeros. */
+export function joinRows(rows: Float32Array[], shape: Shape, length = rows.length): Tensor {
+  const values = new Float32Array(length * productOf(shape));
+  rows.forEach((row, index) => rowAt(values, index, shape).set(row));
+  return tensor(values, [length, ...shape]);
+}
+
+/** The members of the classes that have the most. */
+export function ofLargestClasses<Item extends Remembered>(memory: readonly Item[]): Item[] {
+  const classes = [...groupBy(memory, ({ label }) => label).values()];
+  const most = Math.max(...classes.map(({ length }) => length));
+  return classes.filter(({ length }) => length === most).flat();
+}
