@@ -131,6 +131,39 @@ describe('tuning for the CPU changes no result', () => {
   });
 });
 
+describe('a layer norm', () => {
+  const { div, mean, mul, sqrt, square, sub } = engine;
+  const norm = (meanAxes, varianceAxes) => (values) => {
+    const centered = sub(values.x, mean(values.x, { axes: meanAxes, keep: true }));
+    const variance = mean(square(centered), { axes: varianceAxes, keep: true });
+    return add(mul(div(centered, sqrt(add(variance, 0.01))), values.scale), values.shift);
+  };
+
+  it.each([
+    [[2], [2], [5], true],
+    [[1, 2], [1, 2], [4, 5], true],
+    [[1], [1], [4, 5], false],
+    [[2], [1, 2], [5], false],
+    [[1, 2], [1, 2], [5], false],
+  ])('over %j and %j with scales of %j is one pass: %s', async (first, second, shape, isFused) => {
+    const x = normal([3, 4, 5]);
+    const inputs = { x, scale: normal(shape, 'scale'), shift: normal(shape, 'shift') };
+    const build = norm(first, second);
+    await expectSameAsUntuned(build, inputs);
+    const { nodes } = emitGraph([build(mapValues(inputs, constant))], { provider: 'cpu' });
+    expect(nodes.some(({ type }) => type === 'LayerNormalization')).toBe(isFused);
+  });
+
+  it('keeps its digits where the mean dwarfs the spread', async () => {
+    const x = tensor(
+      floatsOf(normal([2, 64])).map((value) => value + 300),
+      [2, 64],
+    );
+    const inputs = { x, scale: normal([64], 'scale'), shift: normal([64], 'shift') };
+    await expectSameAsUntuned(norm([1], [1]), inputs);
+  });
+});
+
 describe('a program', () => {
   it('gives the same bits wherever its inputs lie in memory', async () => {
     const { data } = normal([1000]);

@@ -2,6 +2,7 @@ import type { Value } from '../expression';
 import { BlockedLayout } from './blocked/layout';
 import { BlockedRules } from './blocked/rules';
 import { forCpu } from './cpu';
+import { forLayerNorm } from './layer-norm';
 import { type Rewrite, rewrite } from './rewrite';
 import { simplify } from './simplify';
 import { forSmallPlanes } from './small-planes';
@@ -26,8 +27,13 @@ function passesFor({ provider, blockSize }: Target): Rewrite[] {
     case 'webgpu':
       return [simplify, forWebGpu];
     case 'cpu':
-      return [simplify, forSmallPlanes, ...(blockSize ? [inBlocksOf(blockSize)] : []), forCpu];
+      return passesForCpu(blockSize);
   }
+}
+
+function passesForCpu(blockSize: number | undefined): Rewrite[] {
+  const blocked = blockSize ? [inBlocksOf(blockSize)] : [];
+  return [simplify, forLayerNorm, forSmallPlanes, ...blocked, forCpu];
 }
 
 function inBlocksOf(size: number): Rewrite {
