@@ -21,7 +21,7 @@ params:
           - { name: tribe, as: ib, mode: ib }
           - tribe
           - { name: tribe, as: full, mode: full }
-          - tribe-oe
+          - { name: tribe-oe, as: weight-1, weight: 1 }
     feature:
       kind: graph.detect
       inputs: *cora
@@ -36,7 +36,6 @@ params:
           - { name: tribe, as: ib, mode: ib }
           - { name: tribe, lambda: 0.1 }
           - { name: tribe, as: full, mode: full, lambda: 0.1 }
-          - { name: tribe-oe, lambda: 0.1 }
     label:
       kind: graph.detect
       inputs: *cora
@@ -51,4 +50,15 @@ params:
           - { name: tribe, as: ib, mode: ib, dropout: 0, beta: 1e-4 }
           - { name: tribe, dropout: 0, beta: 1e-4 }
           - { name: tribe, as: full, mode: full, dropout: 0, beta: 1e-4 }
-          - { name: tribe-oe, dropout: 0, beta: 1e-4 }
+    structure-exposed:
+      kind: graph.detect
+      inputs: *cora
+      params: { shift: structure, methods: tribe-oe }
+    feature-exposed:
+      kind: graph.detect
+      inputs: *cora
+      params: { shift: feature, methods: { name: tribe-oe, lambda: 0.1 } }
+    label-exposed:
+      kind: graph.detect
+      inputs: *cora
+      params: { shift: label, methods: { name: tribe-oe, dropout: 0, beta: 1e-4 } }

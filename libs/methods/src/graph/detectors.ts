@@ -69,11 +69,12 @@ const smoothingOptions = {
     .describe('How often scores are averaged over the edges.'),
 };
 
-const marginOptions = (weight: number) => ({
+/** The weight is GNNSafe's. TRIBE's paper gives 1, which on Cora is worse than no outliers. */
+const marginOptions = {
   inMargin: numeric().default(-5).describe("Training nodes' energy should be below this."),
   outMargin: numeric().default(-1).describe("Known outliers' energy should be above this."),
-  weight: nonNegativeNumber.default(weight).describe('The weight of missing these margins.'),
-});
+  weight: nonNegativeNumber.default(0.01).describe('The weight of missing these margins.'),
+};
 
 const tribeOptions = {
   ...trainingOptions(0.001, 0.5),
@@ -163,7 +164,7 @@ function exposed({ recipe, score }: Detector, margins: Margins): Detector {
 const energyFt = defineDetector({
   name: 'energy-ft',
   description: 'As energy, trained to keep known outliers beyond a margin.',
-  options: { ...plainOptions, ...energyOptions, ...marginOptions(0.01) },
+  options: { ...plainOptions, ...energyOptions, ...marginOptions },
   create: (options) =>
     exposed({ recipe: recipeOf(options), score: energyScorer(options) }, options),
 });
@@ -171,7 +172,7 @@ const energyFt = defineDetector({
 const gnnsafeExposed = defineDetector({
   name: 'gnnsafe++',
   description: 'As gnnsafe, trained to keep known outliers beyond a margin.',
-  options: { ...plainOptions, ...smoothingOptions, ...marginOptions(0.01) },
+  options: { ...plainOptions, ...smoothingOptions, ...marginOptions },
   create: (options) =>
     exposed({ recipe: recipeOf(options), score: energyScorer(options) }, options),
 });
@@ -179,7 +180,7 @@ const gnnsafeExposed = defineDetector({
 const tribeExposed = defineDetector({
   name: 'tribe-oe',
   description: 'As tribe, trained to keep known outliers beyond a margin.',
-  options: { ...tribeOptions, ...marginOptions(1) },
+  options: { ...tribeOptions, ...marginOptions },
   create(options) {
     const recipe = recipeOf(options, { tribe: options });
     return exposed({ recipe, score: energyScorer(options) }, options);
