@@ -1,0 +1,73 @@
+import { dataInput } from '@shiftwork/data';
+import { modelInput, optimizers } from '@shiftwork/learning';
+import {
+  count,
+  defineKind,
+  looseText,
+  nonNegativeNumber,
+  numeric,
+  oneOrMany,
+  oneOrNamed,
+} from '@shiftwork/protocol';
+import { z } from 'zod';
+import { batchSize } from '../../common/options';
+import { featureTapOptions } from '../../detection/detectors/feature-tap';
+import { labellers, share } from './trees/labellers';
+
+const agreement = numeric(z.number().min(0.5).lt(1));
+
+export const explorKind = defineKind({
+  name: 'train.explor',
+  description: 'Train a binary classifier whose top picks stay precise on shifted data (EXPLOR).',
+  execution: 'compute',
+  inputs: z.strictObject({
+    data: dataInput.describe('Labelled rows to learn from.'),
+    candidates: oneOrNamed(dataInput)
+      .optional()
+      .describe('Rows to rank, or a map of names to several sets. With labels, they are scored.'),
+    model: modelInput.optional().describe('A model whose features stand in for the rows.'),
+  }),
+  params: z.strictObject({
+    positive: oneOrMany(z.array(looseText()).min(1))
+      .optional()
+      .describe('The classes to look for. By default, the second of two.'),
+    ...featureTapOptions,
+    standardize: z.boolean().default(false).describe('Scale each column to a variance of 1 first.'),
+    components: count.default(128).describe('The most principal directions to keep.'),
+    labeller: labellers.defaultingTo({ name: 'boosting' }).describe('What each labeller is.'),
+    labellers: count.default(1024).describe('How many there are. The network has a head for each.'),
+    rowShare: share.default(0.5).describe('The chance that a labeller sees a row.'),
+    labellerColumns: count
+      .optional()
+      .describe('The directions that a labeller sees. By default half of them, and at most 64.'),
+    sigma: nonNegativeNumber.default(1).describe('The deviation of the draw that stretches a row.'),
+    copies: oneOrMany(z.array(agreement))
+      .default([0.95, 0.95, 0.95, 0.95, 0.95, 0.9])
+      .describe('For each stretched copy of the rows, the share of labellers to be exceeded.'),
+    filter: z.boolean().default(true).describe('False keeps stretched rows whatever their vote.'),
+    lambda: nonNegativeNumber.default(0.5).describe("The weight of the stretched rows' loss."),
+    matching: z
+      .enum(['heads', 'mean'])
+      .default('heads')
+      .describe("Whether each head imitates its labeller, or only the heads' mean the vote."),
+    width: count.default(256).describe("The width of the network's two hidden layers."),
+    steps: count.default(10_000).describe('Training steps.'),
+    batchSize: batchSize(256),
+    optimizer: optimizers
+      .defaultingTo({ name: 'adam', lr: 5e-4 })
+      .describe('How gradients become steps.'),
+    baselines: oneOrMany(z.array(z.literal('erm')))
+      .default(['erm'])
+      .describe('With "erm", the same network is also trained on the true labels.'),
+  }),
+  outputs: {
+    model: {
+      type: 'model',
+      description: 'The labellers and the network as one classifier; also mean-logit/model.',
+    },
+    ranking: { type: 'table', description: "Each set's candidates, the likeliest first." },
+    precision: { type: 'chart', description: 'Precision against recall, for every score.' },
+  },
+});
+
+export type ExplorKind = typeof explorKind;

@@ -1,0 +1,101 @@
+import {
+  at,
+  family,
+  meanOf,
+  methodDefiner,
+  nonNegativeNumber,
+  numeric,
+  positiveNumber,
+  range,
+} from '@shiftwork/protocol';
+import type { Random } from '@shiftwork/random';
+import { z } from 'zod';
+import type { BinnedColumn } from './bins';
+import { type Forest, forestOf } from './forest';
+import { Grower } from './grower';
+
+/** The part of the training table that one labeller sees. It holds both classes. */
+export interface Sample {
+  table: readonly BinnedColumn[];
+  labels: Uint8Array;
+  rows: readonly number[];
+  columns: readonly number[];
+  random: Random;
+}
+
+const defineLabeller = methodDefiner<Sample, Forest>();
+
+export const share = numeric(z.number().gt(0).max(1));
+const upTo = (most: number) => numeric(z.number().int().min(1).max(most));
+const depth = (preset: number) => upTo(64).default(preset).describe('The most splits on a path.');
+
+const boosting = defineLabeller({
+  name: 'boosting',
+  description: 'Gradient-boosted trees, with the defaults of XGBoost.',
+  options: {
+    rounds: upTo(10_000).default(40).describe('Trees, each of which corrects those before it.'),
+    depth: depth(6),
+    shrinkage: positiveNumber.default(0.3).describe("Scales each tree's leaves."),
+    l2: nonNegativeNumber.default(1).describe("The penalty on a leaf's value."),
+    subsample: share.default(0.8).describe("The share of the labeller's rows that a tree sees."),
+  },
+  create(options, { table, labels, rows, columns, random }) {
+    const positives = meanOf(rows.map((row) => at(labels, row)));
+    const base = Math.log(positives / (1 - positives));
+    const margins = new Float64Array(labels.length).fill(base);
+    const [gradients, curvatures] = [margins.slice(), margins.slice()];
+    const grower = new Grower(
+      table,
+      { ...options, columns: () => columns },
+      { gradients, curvatures },
+    );
+    const treeRows = Math.ceil(options.subsample * rows.length);
+
+    for (let round = 0; round < options.rounds; round++) {
+      for (const row of rows) {
+        const probability = 1 / (1 + Math.exp(-at(margins, row)));
+        gradients[row] = probability - at(labels, row);
+        curvatures[row] = probability * (1 - probability);
+      }
+      const valueAt = grower.grow(random.sample(rows, treeRows));
+      rows.forEach((row) => (margins[row] = at(margins, row) + valueAt(row)));
+    }
+    return forestOf(grower.trees, base);
+  },
+});
+
+/** On squared error, the gain is Gini's, and a leaf holds its share of positives less a half. */
+function giniGrower({ table, labels }: Sample, depth: number, columns: () => readonly number[]) {
+  const gradients = Float64Array.from(labels, (label) => 0.5 - label);
+  const curvatures = new Float64Array(labels.length).fill(1);
+  return new Grower(table, { depth, l2: 0, shrinkage: 1, columns }, { gradients, curvatures });
+}
+
+const forest = defineLabeller({
+  name: 'forest',
+  description: 'A random forest.',
+  options: {
+    trees: upTo(10_000).default(100).describe('Trees, each on rows drawn with replacement.'),
+    depth: depth(32),
+  },
+  create(options, sample) {
+    const { rows, columns, random } = sample;
+    const offered = Math.floor(Math.sqrt(columns.length));
+    const grower = giniGrower(sample, options.depth, () => random.sample(columns, offered));
+    range(options.trees).forEach(() => grower.grow(rows.map(() => random.pick(rows))));
+    return forestOf(grower.trees, 0);
+  },
+});
+
+const tree = defineLabeller({
+  name: 'tree',
+  description: 'One decision tree.',
+  options: { depth: depth(32) },
+  create(options, sample) {
+    const grower = giniGrower(sample, options.depth, () => sample.columns);
+    grower.grow(sample.rows);
+    return forestOf(grower.trees, 0);
+  },
+});
+
+export const labellers = family([boosting, forest, tree]);

@@ -1,0 +1,227 @@
+import { decode } from '@shiftwork/kit';
+import { meanOf, range } from '@shiftwork/protocol';
+import { describe, expect, it } from 'vitest';
+import {
+  everyone,
+  expectSameFromEveryCheckpoint,
+  fileWith,
+  model as imageModel,
+  near,
+  noiseFile,
+  refusal,
+  run,
+  tableOf,
+} from '../reference';
+import { features, labels, table } from './support';
+
+const data = { from: table, range: [0, 100] };
+const candidates = { from: table, range: [100, 160] };
+const small = {
+  labellers: 10,
+  labeller: { rounds: 4 },
+  width: 8,
+  steps: 2,
+  batchSize: 16,
+  baselines: [],
+};
+const spec = (inputs, params = {}) => ({
+  kind: 'train.explor',
+  inputs,
+  params: { ...small, ...params },
+});
+
+const modelOf = (result, name = 'model') => fileWith(result.outputs[name], 'model.onnx');
+const byRow = (rows) => rows.toSorted((one, other) => one.row - other.row);
+
+/** What `evaluate` says of one class, for each row. */
+async function probabilitiesBy(model, rows, positive) {
+  const result = await run({ kind: 'evaluate', inputs: { model, data: rows } });
+  return tableOf(result, 'predictions').map(({ predicted, confidence }) =>
+    predicted === positive ? confidence : 1 - confidence,
+  );
+}
+
+describe('a trained job', async () => {
+  const learning = {
+    components: 8,
+    labellers: 20,
+    width: 16,
+    steps: 150,
+    optimizer: { lr: 0.01 },
+    baselines: 'erm',
+  };
+  const result = await run(spec({ data, candidates }, learning));
+  const ranking = tableOf(result, 'ranking');
+  const column = (name) => byRow(ranking).map((row) => row[name]);
+
+  it("ranks by the mean of the labellers' vote and the network", () => {
+    const probabilities = ranking.map(({ probability }) => probability);
+    expect(probabilities).toEqual(ranking.map(({ vote, network }) => (vote + network) / 2));
+    expect(probabilities).toEqual(probabilities.toSorted((one, other) => other - one));
+    expect(column('vote')).toEqual(column('vote').map((vote) => Math.round(20 * vote) / 20));
+    expect(column('positive')).toEqual([...labels.slice(100)].map(Boolean));
+  });
+
+  it('has a network that imitates the vote, and scores that beat chance', () => {
+    expect(meanOf(ranking.map(({ vote, network }) => Math.abs(vote - network)))).toBeLessThan(0.15);
+    const aurocs = ['explor', 'vote', 'network', 'mean-logit', 'erm'].map(
+      (name) => result.summary[`${name}/auroc`],
+    );
+    expect(Math.min(...aurocs)).toBeGreaterThan(0.6);
+  });
+
+  it('reports the average precision of its ranking', () => {
+    const hits = ranking.filter(({ positive }) => positive);
+    expect(result.summary['explor/auprc']).toBeCloseTo(
+      meanOf(hits.map(({ rank }, index) => (index + 1) / rank)),
+      12,
+    );
+  });
+
+  describe.each([
+    ['model', 'probability', ['msp', 'energy']],
+    ['mean-logit/model', 'mean-logit', ['energy', 'mahalanobis']],
+  ])('its output %s', (name, score, methods) => {
+    const model = modelOf(result, name);
+
+    it('gives evaluate the probabilities of the ranking', async () => {
+      expect(await probabilitiesBy(model, candidates, 1)).toEqual(near(column(score), 5));
+    });
+
+    it('is an input to ood.detect', async () => {
+      const inputs = {
+        model,
+        reference: data,
+        data: candidates,
+        ood: { from: table, range: [130, 160] },
+      };
+      const { summary } = await run({ kind: 'ood.detect', inputs, params: { methods } });
+      // Both logit scores grow with the distance of the probability from a half.
+      const certainty = column(score).map((probability) => Math.abs(probability - 0.5));
+      const wins = certainty.flatMap((own) =>
+        certainty.slice(30).map((other) => (1 + Math.sign(own - other)) / 2),
+      );
+      expect(summary['energy/auroc']).toBeCloseTo(meanOf(wins), 3);
+      expect(methods.map((method) => summary[`${method}/auroc`])).toEqual(
+        methods.map(() => expect.any(Number)),
+      );
+    });
+
+    it('is an input to calibrate', async () => {
+      const calibrated = await run({ kind: 'calibrate', inputs: { model, data: candidates } });
+      const nllOf = async (own) =>
+        (await run({ kind: 'evaluate', inputs: { model: own, data: candidates } })).summary.nll;
+      expect(await nllOf(modelOf(calibrated))).toBeLessThan(await nllOf(model));
+    });
+  });
+});
+
+describe('repeatability', () => {
+  it('gives the same job from every checkpoint', async () => {
+    await expectSameFromEveryCheckpoint(
+      spec({ data }, { components: 20, steps: 1, baselines: 'erm' }),
+      5,
+    );
+  });
+
+  it('resumes between two snapshots', async () => {
+    const job = spec({ data }, { components: 20, steps: 8 });
+    const whole = await run(job);
+    const resumed = await run(job, whole.checkpoints[2 + 4]);
+    expect([resumed.outputs, resumed.summary]).toEqual([whole.outputs, whole.summary]);
+  });
+
+  it('gives each labeller the same trees and labels, whichever task fits it', async () => {
+    const job = spec({ data }, { components: 20 });
+    const labellersOf = ({ checkpoints }) => decode(checkpoints.at(-1)).labellers;
+    const firstThree = (await run({ ...job, params: { ...job.params, labellers: 3 } }))
+      .checkpoints[0];
+    expect(labellersOf(await run(job, firstThree))).toEqual(labellersOf(await run(job)));
+  });
+});
+
+describe('inputs', () => {
+  const csv = (rows, order) => {
+    const cells = (row) => [
+      ...features.data.slice(48 * row, 48 * row + 3),
+      labels[row] ? 'active' : 'inert',
+    ];
+    const lines = [['a', 'b', 'c', 'label'], ...rows.map(cells)];
+    return fileWith(
+      lines.map((line) => order.map((index) => line[index]).join()).join('\n'),
+      'table.csv',
+    );
+  };
+
+  it('takes tables by their names, and looks for the first class if asked', async () => {
+    const [labelled, unlabelled] = [
+      csv(range(100), [0, 1, 2, 3]),
+      csv(range(160).slice(100), [2, 0, 1]),
+    ];
+    const sets = { unlabelled, labelled: csv(range(160).slice(100), [0, 1, 2, 3]) };
+    const result = await run(spec({ data: labelled, candidates: sets }, { positive: 'active' }));
+    const probabilitiesIn = (set) =>
+      byRow(tableOf(result, `${set}/ranking`)).map(({ probability }) => probability);
+    expect(probabilitiesIn('unlabelled')).toEqual(probabilitiesIn('labelled'));
+    expect(await probabilitiesBy(modelOf(result), unlabelled, 'active')).toEqual(
+      near(probabilitiesIn('labelled')),
+    );
+    expect(result.summary['vote/auroc']).toBe(result.summary['labelled/vote/auroc']);
+    expect(result.summary['vote/auroc']).toBeGreaterThan(0.6);
+  });
+
+  it("learns on a model's features, and writes a model of the images", async () => {
+    const result = await run(
+      spec(
+        { data: everyone, candidates: everyone, model: imageModel },
+        { positive: [0, 2], labeller: 'tree' },
+      ),
+    );
+    const images = { from: everyone, where: { class: [0, 1] } };
+    const predictions = tableOf(
+      await run({ kind: 'evaluate', inputs: { model: modelOf(result), data: images } }),
+      'predictions',
+    );
+    const ranking = byRow(tableOf(result, 'ranking'));
+    const confidences = predictions.map(
+      ({ row }) => 0.5 + Math.abs(ranking[row].probability - 0.5),
+    );
+    expect(predictions.map(({ confidence }) => confidence)).toEqual(near(confidences));
+    expect(result.warnings).toContainEqual(expect.stringContaining('also shape the model'));
+  });
+
+  it('trains without a pool that the filter has emptied, and says so', async () => {
+    const noise = noiseFile([40, 12], { labels: (row) => row % 2 });
+    const undecided = { labellers: 64, labeller: { rounds: 1 }, copies: 0.99 };
+    const { summary, warnings } = await run(spec({ data: noise }, undecided));
+    expect(summary['pool/rows']).toBe(0);
+    expect(warnings).toEqual([expect.stringContaining('agree on no stretched row')]);
+    expect(
+      (await run(spec({ data: noise }, { ...undecided, filter: false }))).summary['pool/rows'],
+    ).toBe(40);
+  });
+
+  it('redraws rows until they hold the one positive', async () => {
+    const rare = noiseFile([40, 12], { labels: (row) => Number(row === 0) });
+    const { checkpoints, warnings } = await run(spec({ data: rare }));
+    const bases = decode(checkpoints.at(-1)).labellers.map(({ forest }) => forest.base);
+    expect(bases.filter(Number.isFinite)).toHaveLength(10);
+    expect(warnings).toEqual([expect.stringContaining('all of one class')]);
+  });
+
+  it.each([
+    [{ data: everyone }, {}, 'List those to look for under params.positive'],
+    [{ data }, { positive: 'hit' }, 'params.positive: there is no class "hit"'],
+    [{ data: { from: table, where: { class: 0 } } }, {}, 'has only negative rows'],
+    [{ data: noiseFile([4, 3], {}) }, {}, 'gives no class'],
+    [{ data: fileWith('a,label\n1,0\n1,1', 'flat.csv') }, {}, 'its rows are all equal'],
+    [{ data, candidates: noiseFile([4, 3], {}) }, {}, 'has rows of 3, but the model takes 48'],
+    [{ data }, { components: 20, labellerColumns: 21 }, 'only 20 principal directions'],
+    [{ data }, { components: 20, rowShare: 1e-6 }, 'each lacked a class'],
+    [{ data }, { labellers: 1e7 }, 'Lower params.labellers'],
+    [{ data: noiseFile([3, 8193]) }, { positive: 1 }, 'the limit is 8192'],
+    [{ data: everyone, model: imageModel }, { positive: 1, tap: 'none' }, 'no activation "none"'],
+  ])('refuses case %#', async (inputs, params, message) => {
+    expect(await refusal(spec(inputs, params))).toMatch(message);
+  });
+});
