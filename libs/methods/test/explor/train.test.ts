@@ -187,7 +187,7 @@ describe('inputs', () => {
       ({ row }) => 0.5 + Math.abs(ranking[row].probability - 0.5),
     );
     expect(predictions.map(({ confidence }) => confidence)).toEqual(near(confidences));
-    expect(result.warnings).toContainEqual(expect.stringContaining('also shape the model'));
+    expect(result.warnings).toContainEqual(expect.stringContaining('The model was trained on'));
   });
 
   it('trains without a pool that the filter has emptied, and says so', async () => {

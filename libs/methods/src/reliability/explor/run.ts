@@ -11,8 +11,8 @@ import {
   type Summary,
 } from '@shiftwork/protocol';
 import { modelOutput } from '../../common/outputs';
+import { warnOfSeenRows } from '../../common/seen-rows';
 import { meanByKey } from '../../detection/comparison';
-import { warnOfSeenRows } from '../data';
 import { type ExplorKind, explorKind } from './kind';
 import { fitLabellers } from './labelling';
 import { learn } from './learn';
@@ -75,7 +75,7 @@ async function run(job: Job): Promise<Summary> {
   await job.output('model', modelOutput(whole));
   const alone = await meanLogitClassifier(job.device, loaded, fitted, network);
   await job.output('model', modelOutput(alone), 'mean-logit');
-  warnOfSeenRows(job, whole, Object.values(loaded.candidates));
+  warnOfSeenRows(whole, Object.values(loaded.candidates), job.warn);
 
   const measured: Summary[] = [];
   for (const set of Object.keys(loaded.candidates)) {
