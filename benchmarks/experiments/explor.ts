@@ -1,9 +1,9 @@
 // EXPLOR beside its labellers and a plain network, over several refits. docs/explor.md has the figures.
-// Usage: npx tsx benchmarks/experiments/explor.ts [fashion | ames | herg]...
+// Usage: npx tsx benchmarks/experiments/explor.ts [fashion | herg | NAME]...
 //
-// It needs a folder "data" beside it, with Fashion-MNIST's four files in "fashion-mnist", and the
-// two sets of the Therapeutics Data Commons as NAME.npz: the arrays features (ECFP4, 1,024 bits),
-// labels, and test_mask (the scaffold split).
+// It needs a folder "data" beside it, with Fashion-MNIST's four files in "fashion-mnist", and hERG
+// or another set of the Therapeutics Data Commons as NAME.npz: the arrays features (ECFP4, 1,024
+// bits), labels, and test_mask (the scaffold split).
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
