@@ -1,16 +1,16 @@
 import type { Dataset } from '@shiftwork/data';
 import { defineTask, implement, type JobContext } from '@shiftwork/kit';
-import { countRecordedRows, thresholdKeeping } from '@shiftwork/learning';
 import { entry, flattenKeys, mapValues, type Summary } from '@shiftwork/protocol';
 import { type Chunk, inTurn, mapBatches } from '../chunks';
 import { scoringModel } from '../deployment';
 import { detectorOutput } from '../detector-file';
 import { type Findings, joinFindings, type States } from '../panel';
-import { decisiveOf, type Thresholds } from '../verdicts';
+import type { Thresholds } from '../verdicts';
 import { fitAll, type Fitting, readChunk } from './fit';
 import { FAMILIAR, type OodDetectKind, oodDetectKind } from './kind';
 import { type Bench, loadBench } from './load';
 import { reportTests } from './reports';
+import { setThresholds } from './thresholds';
 
 type Job = JobContext<OodDetectKind>;
 
@@ -33,21 +33,6 @@ const examineChunk = defineTask({
   run: (bench, { set, batches }: Chunk, states: States) =>
     inTurn(batches, (rows) => bench.panel.examine(entry(setsOf(bench), set), rows, states)),
 });
-
-function setThresholds(job: Job, bench: Bench, found: Record<string, Findings>): Thresholds {
-  const { panel, validation, data } = bench;
-  const dataset = validation ?? data;
-  const learned = countRecordedRows(panel.classifier.trainedOn, dataset);
-  if (learned > 0) {
-    const fault = `The model was trained on ${learned} rows of ${dataset.name}`;
-    job.warn(`${fault}, so their thresholds will reject too many new rows. Give unseen ones.`);
-  }
-  const { judgements } = entry(found, validation ? VALIDATION : FAMILIAR);
-  return mapValues(panel.members, ({ threshold }, label) => {
-    const scores = entry(judgements, label).map(decisiveOf);
-    return threshold ?? thresholdKeeping(scores, job.params.passRate);
-  });
-}
 
 async function writeDetectors(job: Job, bench: Bench, states: States, thresholds: Thresholds) {
   const { classifier, deployable } = bench.panel;
@@ -84,7 +69,7 @@ async function run(job: Job): Promise<Summary> {
     save: (done) => job.checkpoint<Scoring>({ states, findings: done }),
   });
   const found = mapValues(batches, joinFindings);
-  const thresholds = setThresholds(job, bench, found);
+  const thresholds = setThresholds(job, bench, entry(found, bench.validation ? VALIDATION : FAMILIAR));
   const summary = await reportTests(job, bench, found, thresholds);
   await writeDetectors(job, bench, states, thresholds);
   return { ...summary, ...flattenKeys(mapValues(thresholds, (threshold) => ({ threshold }))) };

@@ -1,109 +1,108 @@
 import {
-  add,
-  argMax,
   cast,
   type Device,
-  div,
-  equal,
-  greater,
-  integers,
-  item,
   matMul,
-  maximum,
-  minimum,
-  mul,
-  neg,
-  numberOf,
   numbersOf,
-  reshape,
+  scalar,
   square,
   sub,
   sum,
   take,
   type Tensor,
-  type Traced,
-  transpose,
   type Value,
-  where,
 } from '@shiftwork/engine';
-import { at, chunk, range } from '@shiftwork/protocol';
-import { takeRows } from '../../adversarial/threat/rows';
-import { lengthOf, squaredDistances } from './distances';
-import { countRows } from './pages';
+import { at, range, sumOf } from '@shiftwork/protocol';
+import { Matrix, solve } from 'ml-matrix';
+import { countRows, pagesOf } from './pages';
 
-const IN_ROWS = { axes: [1], keep: true };
-const QUERIES_AT_ONCE = 8;
-const MOST_STEPS = 500;
+// Wolfe's algorithm, from "Finding the nearest point in a polytope". It is Frank-Wolfe with the
+// best weights for the chosen points at every step, and so ends at the exact distance.
 
-/** A row rests once its squared distance is known to this share, or is as good as zero. */
-const TOLERANCE = { relative: 1e-3, absolute: 1e-12 };
+/** Squared distances are found to this share of that to the nearest point. */
+const TOLERANCE = 1e-9;
 
-/** For each query, a mixture of the points, and the way from the query to that mixture. */
-type Search = Record<'points' | 'weights' | 'residual', Tensor>;
+/** It ends long before this, unless rounding sends it round in a circle. */
+const MOST_STEPS = 10_000;
 
-/** Each query's distance from the convex hull of some points, by pairwise Frank-Wolfe steps. */
+/** One of the points that the nearest mixture so far is made of. The query lies at zero. */
+interface Vertex {
+  index: number;
+  weight: number;
+  /** With each of the points. */
+  products: number[];
+}
+
+/** Gives each query's distance from the convex hull of some points. */
 export function compileHullDistance(device: Device) {
-  const begin = device.compile<Record<'queries' | 'points', Tensor>, Traced<Search>>(atNearest);
-  const step = device.compile<Search, ReturnType<typeof improve>>(improve);
+  const shift = device.compile<Record<'points' | 'query', Tensor>, Record<'shifted' | 'squares', Value>>(
+    ({ points, query }) => {
+      const shifted = sub(cast(points, 'float64'), cast(query, 'float64'));
+      return { shifted, squares: sum(square(shifted), { axes: [1] }) };
+    },
+  );
+  const multiply = device.compile<Record<'shifted' | 'index', Tensor>, Value>(({ shifted, index }) =>
+    matMul(shifted, take(shifted, 0, index)),
+  );
 
-  async function solve(queries: Tensor, points: Tensor): Promise<number[]> {
-    const search = await begin({ queries, points });
-    let next = await step(search);
-    for (let steps = 1; steps < MOST_STEPS && numberOf(next.moved) > 0; steps++) {
-      next = await step({ ...search, weights: next.weights, residual: next.residual });
+  async function distanceOf(query: Tensor, points: Tensor): Promise<number> {
+    const { shifted, squares } = await shift({ points, query });
+    const vertexAt = async (index: number, weight: number): Promise<Vertex> => {
+      const products = await multiply({ shifted, index: scalar(index, 'int64') });
+      return { index, weight, products: numbersOf(products) };
+    };
+    const nearest = lowestOf(numbersOf(squares));
+    const negligible = TOLERANCE * nearest.value;
+    let mixture = [await vertexAt(nearest.index, 1)];
+    for (let step = 0; step < MOST_STEPS; step++) {
+      const best = lowestOf(range(countRows(points)).map((index) => slopeAt(mixture, index)));
+      if (squaredLength(mixture) - best.value <= negligible) {
+        break;
+      }
+      mixture = settle([...mixture, await vertexAt(best.index, 0)]);
     }
-    return numbersOf(next.distances);
+    return squaredLength(mixture) > negligible ? Math.sqrt(squaredLength(mixture)) : 0;
   }
 
-  // Repeated rows change no result, and keep the number of compiled shapes small.
   return async (queries: Tensor, points: Tensor): Promise<number[]> => {
-    const pointCount = 2 ** Math.ceil(Math.log2(countRows(points)));
-    const padded = takeRows(points, repeated(range(countRows(points)), pointCount));
     const distances: number[] = [];
-    for (const rows of chunk(range(countRows(queries)), QUERIES_AT_ONCE)) {
-      const found = await solve(takeRows(queries, repeated(rows, QUERIES_AT_ONCE)), padded);
-      distances.push(...found.slice(0, rows.length));
+    for (const { rows } of pagesOf(queries, 1)) {
+      distances.push(await distanceOf(rows, points));
     }
     return distances;
   };
 }
 
-function repeated(rows: number[], length: number): number[] {
-  return range(length).map((index) => at(rows, index % rows.length));
+/** The mixture's product with one of the points. */
+function slopeAt(mixture: Vertex[], index: number): number {
+  return mixture.reduce((total, { weight, products }) => total + weight * at(products, index), 0);
 }
 
-function atNearest(given: Record<'queries' | 'points', Value>): Traced<Search> {
-  const [queries, points] = [cast(given.queries, 'float64'), cast(given.points, 'float64')];
-  const nearest = argMax(neg(squaredDistances(queries, points, item(points, 0))));
-  const residual = sub(take(points, 0, nearest), queries);
-  return { points, weights: oneHot(nearest, points), residual };
+function squaredLength(mixture: Vertex[]): number {
+  return sumOf(mixture.map(({ weight, index }) => weight * slopeAt(mixture, index)));
 }
 
-/** Moves weight away from the worst point in use, to the best point of all. */
-function improve({ points, weights, residual }: Traced<Search>) {
-  const slopes = matMul(residual, transpose(points));
-  const toward = argMax(neg(slopes));
-  const away = argMax(where(greater(weights, 0), slopes, -Infinity));
-  const direction = sub(take(points, 0, toward), take(points, 0, away));
-  const reach = sum(square(direction), IN_ROWS);
-  const gain = neg(sum(mul(residual, direction), IN_ROWS));
-
-  const available = sum(mul(weights, oneHot(away, points)), IN_ROWS);
-  const best = minimum(div(gain, maximum(reach, Number.MIN_VALUE)), available);
-  const negligible = add(
-    mul(sum(square(residual), IN_ROWS), TOLERANCE.relative),
-    mul(reach, TOLERANCE.absolute),
+/** Moves towards the best weights for these points, and drops each point that runs out on the way. */
+function settle(mixture: Vertex[]): Vertex[] {
+  const aims = bestWeights(mixture);
+  const reaches = mixture.map(({ weight }, place) =>
+    at(aims, place) < 0 ? weight / (weight - at(aims, place)) : 1,
   );
-  const size = where(greater(gain, negligible), best, 0);
-  const remaining = add(residual, mul(size, direction));
-  return {
-    weights: add(weights, mul(size, sub(oneHot(toward, points), oneHot(away, points)))),
-    residual: remaining,
-    distances: lengthOf(remaining),
-    moved: sum(size),
-  };
+  const first = lowestOf(reaches);
+  const moved = mixture.map((vertex, place) => ({
+    ...vertex,
+    weight: vertex.weight + first.value * (at(aims, place) - vertex.weight),
+  }));
+  return first.value < 1 ? settle(moved.toSpliced(first.index, 1)) : moved;
 }
 
-function oneHot(indices: Value, points: Value): Value {
-  return cast(equal(reshape(indices, [-1, 1]), integers(range(points.dimension(0)))), 'float64');
+/** Of all weights that add up to 1, negative ones included, those of the shortest mixture. */
+function bestWeights(mixture: Vertex[]): number[] {
+  const gram = new Matrix(mixture.map((row) => mixture.map(({ index }) => at(row.products, index))));
+  const weights = solve(gram.add(gram.max()), Matrix.ones(mixture.length, 1));
+  return weights.div(weights.sum()).to1DArray();
+}
+
+function lowestOf(values: readonly number[]) {
+  const value = values.reduce((least, own) => Math.min(least, own));
+  return { value, index: values.indexOf(value) };
 }

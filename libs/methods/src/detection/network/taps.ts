@@ -1,10 +1,11 @@
-import type { Activation, Shape } from '@shiftwork/engine';
+import type { Activation } from '@shiftwork/engine';
 import type { Classifier } from '@shiftwork/learning';
 import { at, InputError, oneOrMany } from '@shiftwork/protocol';
 import { z } from 'zod';
-import { activationsOf, WEIGHTED } from './activations';
+import { activationsOf } from './activations';
 import { requireHead } from './head';
 import { type Layout, logitsOf, type Reading, type Readings } from './readings';
+import { guessLayout, stagesOf } from './stages';
 
 const LISTS_THEM = '"shiftwork inspect --all" lists the activations';
 
@@ -70,37 +71,4 @@ function stageName(classifier: Classifier, number: number): string {
     throw new InputError(`${fault}, ${numbering}. Give another tap: ${LISTS_THEM}.`);
   }
   return name;
-}
-
-/** Each block's output in a transformer, or else the last feature map at each resolution. */
-export function stagesOf(classifier: Classifier): string[] {
-  const activations = activationsOf(classifier);
-  const first = activations.findIndex(({ operator }) => WEIGHTED.includes(operator));
-  const cuts = activations.slice(Math.max(first, 0)).filter(({ isCut }) => isCut);
-  const sums = cuts.filter(({ operator, shape }) => operator === 'Add' && shape.length === 2);
-  // A block adds to its tokens twice, and positions are added once before the first.
-  const blocks = sums.filter((_, index) => index > 0 && (sums.length - index) % 2 === 1);
-  const stages = blocks.length > 0 ? blocks : lastMaps(cuts, classifier.shape);
-  return stages.map(({ name }) => name);
-}
-
-function lastMaps(cuts: Activation[], input: Shape): Activation[] {
-  const byPositions = new Map<number, Activation>();
-  for (const map of cuts.filter(({ shape }) => shape.length === 3)) {
-    const across = guessLayout(map.shape, input) === 'channels-first' ? 2 : 0;
-    byPositions.set(at(map.shape, 1) * at(map.shape, across), map);
-  }
-  byPositions.delete(1);
-  return [...byPositions.values()];
-}
-
-/** A feature map's height and width are the two axes that keep the proportions of the images. */
-function guessLayout(shape: Shape, input: Shape): Layout {
-  if (shape.length < 3) {
-    return 'channels-last';
-  }
-  const proportion = (sizes: Shape, axis: number) =>
-    Math.log((sizes[axis] ?? 1) / (sizes[axis + 1] ?? 1));
-  const distortion = (axis: number) => Math.abs(proportion(shape, axis) - proportion(input, 1));
-  return distortion(0) < distortion(1) ? 'channels-last' : 'channels-first';
 }

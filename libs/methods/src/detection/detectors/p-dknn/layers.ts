@@ -2,7 +2,8 @@ import type { Tensor } from '@shiftwork/engine';
 import { at, entry, mapValues, range } from '@shiftwork/protocol';
 import { z } from 'zod';
 import { compileNeighbourSearch, type Neighbour } from '../../maths/neighbours';
-import { layoutSchema, stagesOf, tapsSchema, vectorsAt } from '../../network/taps';
+import { stagesOf } from '../../network/stages';
+import { layoutSchema, tapsSchema, vectorsAt } from '../../network/taps';
 import type { DetectorContext, Examples } from '../detector';
 
 const USUAL_STAGES = 3;

@@ -1,0 +1,98 @@
+import { Model, numbersOf, tensor } from '@shiftwork/engine';
+import { readFileSync } from 'node:fs';
+import { describe, expect, it } from 'vitest';
+import { columnOf, device, expected, fixture, inputs, tableFile } from '../detection/support';
+import { fileWith, near, refusal, run, tableOf } from '../reference';
+
+const calibration = (given, params = {}) => ({ kind: 'calibrate', inputs: given, params });
+const csv = (...lines) => fileWith(lines.join('\n'), 'logits.csv');
+
+describe('calibrate', () => {
+  const spec = calibration({ model: inputs.model, data: inputs.validation, test: inputs.data });
+
+  it("fits SciPy's temperature, and writes a model that evaluates as reported", async () => {
+    const result = await run(spec);
+    const { summary } = result;
+    expect(summary.temperature).toBeCloseTo(expected.temperature, 5);
+    expect(summary['after/accuracy']).toBe(summary['before/accuracy']);
+    const model = fileWith(result.outputs.model, 'model.onnx');
+    const evaluated = await run({ kind: 'evaluate', inputs: { model, data: inputs.data } });
+    const confidences = columnOf(tableOf(evaluated, 'predictions'), 'confidence');
+    expect(confidences).toEqual(near(expected.scores.temperature.slice(0, 24)));
+    const { nll, ece } = evaluated.summary;
+    expect([summary['after/nll'], summary['after/ece']]).toEqual(near([nll, ece], 5));
+    const after = tableOf(result, 'reliability').filter(({ stage }) => stage === 'after');
+    expect(columnOf(after, 'accuracy')).toEqual(columnOf(tableOf(evaluated, 'reliability'), 'accuracy'));
+    expect(result.warnings).toEqual([]);
+
+    const again = await run(calibration({ model, data: inputs.validation }));
+    expect(again.summary.temperature).toBeCloseTo(1, 4);
+    expect(Model.read(again.outputs.model).graph.outputs[0].name).toBe('y');
+    expect(again.warnings).toEqual([expect.stringContaining('rows that were fitted on')]);
+  });
+
+  it('gives the same from every checkpoint', async () => {
+    const whole = await run(spec);
+    expect(whole.checkpoints).toHaveLength(2);
+    for (const checkpoint of whole.checkpoints) {
+      const { outputs, summary } = await run(spec, checkpoint);
+      expect({ outputs, summary }).toEqual({ outputs: whole.outputs, summary: whole.summary });
+    }
+  });
+
+  it('measures a table of logits', async () => {
+    const logits = [[0.9, 0.1], [0.9, 0.1], [0.3, 0.7], [1e-30, 1]].map((row) => row.map(Math.log));
+    const { summary, outputs } = await run(calibration({ data: tableFile(logits, [0, 1, 1, 1]) }));
+    const found = ['ece', 'nll', 'brier'].map((metric) => summary[`before/${metric}`]);
+    expect(found).toEqual(near([0.275, 0.691155, 0.455], 5));
+    expect(outputs.model).toBeUndefined();
+  });
+
+  it('moves the threshold of one column of logits, with or without labels', async () => {
+    const logits = [-9, -8, -7, -3, -2, -1];
+    const lines = logits.map((logit) => `${logit},${logit < -5 ? 'real' : 'fake'}`);
+    const test = { from: csv('logit,label', ...lines), classes: ['real', 'fake'] };
+    const result = await run(calibration({ data: csv('logit', ...logits), test }, { method: 'label-free', baselines: 'mean' }));
+    expect(result.summary).toMatchObject({
+      alpha: expect.closeTo(-5, 6),
+      'mean/alpha': -5,
+      'before/accuracy': 0.5,
+      'before/fakeRecall': 0,
+      'before/auroc': 1,
+      'after/balancedAccuracy': 1,
+      'after/auroc': 1,
+      'ceiling/accuracy': 1,
+    });
+    expect(JSON.parse(result.outputs.correction)).toMatchObject({ version: 1, alpha: result.summary.alpha });
+    expect(result.warnings).toContainEqual(expect.stringContaining('a share of 0.5'));
+
+    const labelled = await run(calibration({ data: test, test }, { method: 'label-free' }));
+    expect(labelled.summary.alpha).toBe(result.summary.alpha);
+    expect(labelled.warnings).toContainEqual(expect.stringContaining('6 rows of inputs.test were'));
+    expect(new Set(columnOf(tableOf(labelled, 'density'), 'rows'))).toEqual(new Set(['all', 'class real', 'class fake']));
+  });
+
+  it("puts the offset before a detector's sigmoid", async () => {
+    const data = { from: fixture('familiar.npz'), where: { class: [0, 1] } };
+    const result = await run(calibration({ model: fixture('binary.onnx'), data }, { method: 'supervised' }));
+    const images = tensor(expected.firstUnfamiliar.map((byte) => byte / 255), [5, 1, 8, 8]);
+    const logitsBy = async (bytes) => {
+      const [found] = await device.compile((all) => Model.read(bytes).forward([all]))(images);
+      expect(found.shape).toEqual([5]);
+      return numbersOf(found).map((probability) => Math.log(probability / (1 - probability)));
+    };
+    const before = await logitsBy(readFileSync(fixture('binary.onnx')));
+    expect(Math.abs(result.summary.alpha)).toBeGreaterThan(0.01);
+    const moved = before.map((logit) => logit - result.summary.alpha);
+    expect(await logitsBy(result.outputs.model)).toEqual(near(moved, 3));
+  });
+
+  it.each([
+    [spec.inputs, 'supervised', /two classes, and there are 4/],
+    [{ data: inputs.data }, 'temperature', /no table of logits. Give inputs.model/],
+    [{ data: csv('logit', 1, 2) }, 'supervised', /gives no class/],
+    [{ data: csv('a,b,c,label', '1,2,3,cat', '3,2,1,dog') }, 'temperature', /3 columns.* 2 classes/],
+  ])('refuses with the cause (%#)', async (given, method, message) => {
+    expect(await refusal(calibration(given, { method }))).toMatch(message);
+  });
+});
