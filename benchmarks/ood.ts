@@ -24,7 +24,12 @@ const METHODS = [
 ];
 
 /** Our names of its metrics. */
-const METRICS = { AUROC: 'auroc', 'AUPR-IN': 'auprIn', 'AUPR-OUT': 'auprOut', FPR95TPR: 'fpr95OodPositive' };
+const METRICS = {
+  AUROC: 'auroc',
+  'AUPR-IN': 'auprIn',
+  'AUPR-OUT': 'auprOut',
+  FPR95TPR: 'fpr95OodPositive',
+};
 
 const [source] = process.argv.slice(2);
 if (source === undefined) {
@@ -53,14 +58,25 @@ function largestGap(ours: number[], theirs: number[]): number {
   return Math.max(...theirs.map((value, index) => Math.abs(value - at(ours, index))));
 }
 
-printRow('Method', 'AUROC', "pytorch-ood's", 'Largest gap in a metric', 'In a score, of their range');
+printRow(
+  'Method',
+  'AUROC',
+  "pytorch-ood's",
+  'Largest gap in a metric',
+  'In a score, of their range',
+);
 for (const [label, peer] of Object.entries(peers)) {
   const scores = rows.map((row) => Number(row[columns.indexOf(`${label}/score`)]));
   const ours = Object.values(METRICS).map((name) => entry(summary, `${label}/${name}`));
   const theirs = Object.keys(METRICS).map((name) => entry(peer.metrics, name));
   const spread = Math.max(...peer.scores) - Math.min(...peer.scores);
   const gaps = [largestGap(ours, theirs), largestGap(scores, peer.scores) / spread];
-  printRow(label, at(ours, 0).toFixed(4), at(theirs, 0).toFixed(4), ...gaps.map((gap) => gap.toExponential(0)));
+  printRow(
+    label,
+    at(ours, 0).toFixed(4),
+    at(theirs, 0).toFixed(4),
+    ...gaps.map((gap) => gap.toExponential(0)),
+  );
   requireAgreement(scores, peer.scores, TOLERANCE.scores);
   requireAgreement(ours, theirs, TOLERANCE.metrics);
 }

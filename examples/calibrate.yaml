@@ -1,6 +1,5 @@
-# Trains a network until it is too sure of itself, and cools it with a temperature. Then trains one to
-# tell pullovers from coats, and moves its threshold for blurred images without their labels.
-# Compare cool/before/ece with cool/after/ece, and shift/before/accuracy with shift/after/accuracy.
+# Trains a network until it is too sure of itself, and cools it with a temperature that is fitted on
+# other rows. Compare cool/before/ece with cool/after/ece.
 kind: pipeline
 name: calibrate
 params:

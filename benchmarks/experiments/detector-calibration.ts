@@ -25,7 +25,8 @@ const [source] = process.argv.slice(2);
 if (source === undefined) {
   throw new Error("Name a folder with Fashion-MNIST's IDX files.");
 }
-const read = (part: string) => gunzipSync(readFileSync(join(source, `${part}-images-idx3-ubyte.gz`)));
+const read = (part: string) =>
+  gunzipSync(readFileSync(join(source, `${part}-images-idx3-ubyte.gz`)));
 const folder = mkdtempSync(join(tmpdir(), 'detector-calibration-'));
 
 /** Every second row is fake. */

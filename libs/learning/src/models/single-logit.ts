@@ -9,8 +9,9 @@ import {
   tensor,
 } from '@shiftwork/engine';
 import { at } from '@shiftwork/protocol';
+import { finalSoftmax } from './graph-edits';
 
-const SQUASHING = ['Sigmoid', 'Softmax', 'LogSoftmax'];
+const RESHAPING = ['Identity', 'Squeeze', 'Flatten', 'Reshape'];
 
 /** Whether the first output is one number for each row, as a binary classifier's may be. */
 export function hasSingleLogit({ graph }: Model): boolean {
@@ -19,14 +20,18 @@ export function hasSingleLogit({ graph }: Model): boolean {
 }
 
 /** The name of the logits: the first output, or what is squashed into probabilities to give it. */
-export function logitsName({ graph }: Model): string {
+export function logitsName(model: Model): string {
+  const squashing = hasSingleLogit(model) ? finalSigmoid(model) : finalSoftmax(model);
+  return squashing ? at(squashing.inputs, 0) : at(model.graph.outputs, 0).name;
+}
+
+function finalSigmoid({ graph }: Model): OnnxNode | undefined {
   const producers = producersOf(graph);
-  const { name } = at(graph.outputs, 0);
-  let node = producers.get(name);
-  while (node && ['Identity', 'Squeeze', 'Flatten', 'Reshape'].includes(node.type)) {
+  let node = producers.get(at(graph.outputs, 0).name);
+  while (node && RESHAPING.includes(node.type)) {
     node = producers.get(at(node.inputs, 0));
   }
-  return node && SQUASHING.includes(node.type) ? at(node.inputs, 0) : name;
+  return node?.type === 'Sigmoid' ? node : undefined;
 }
 
 /** A model of one logit z as one of the two logits (0, z), which give the same probabilities. */

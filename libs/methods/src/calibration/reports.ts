@@ -1,15 +1,9 @@
 import type { Classes } from '@shiftwork/data';
 import type { Tensor } from '@shiftwork/engine';
 import { chartOutput, type OutputDraft } from '@shiftwork/kit';
-import {
-  brierScore,
-  detectionMetrics,
-  scoresOf,
-  type Tally,
-  tally,
-  toPredictions,
-} from '@shiftwork/learning';
+import { brierScore, detectionMetrics, scoresOf, tally, toPredictions } from '@shiftwork/learning';
 import { at, meanOf, type Summary } from '@shiftwork/protocol';
+import { reliabilityPoints } from '../evaluate/reports';
 import { Density, gridOver } from './density';
 import { byClass, isBinary, marginsOf } from './margins';
 
@@ -31,16 +25,6 @@ function measureBinary(margins: number[], labels: number[]): Summary {
   }
   const balancedAccuracy = (realRecall + fakeRecall) / 2;
   return { balancedAccuracy, realRecall, fakeRecall, auroc: detectionMetrics(fake, real).auroc };
-}
-
-function reliabilityPoints({ bins }: Tally) {
-  return bins
-    .filter(({ rows }) => rows > 0)
-    .map(({ rows, correct, confidence }) => ({
-      confidence: confidence / rows,
-      accuracy: correct / rows,
-      rows,
-    }));
 }
 
 export function reliabilityChart(stages: Record<string, Tensor>, labels: number[]): OutputDraft {

@@ -1,7 +1,7 @@
 import { type Dataset, labelsOf } from '@shiftwork/data';
 import { floatsOf, type Tensor, type Value } from '@shiftwork/engine';
 import { defineTask, implement, type JobContext, jsonOutput, tableOutput } from '@shiftwork/kit';
-import { countRecordedRows, readInputs, recordRows } from '@shiftwork/learning';
+import { readInputs } from '@shiftwork/learning';
 import {
   entry,
   flattenKeys,
@@ -12,9 +12,9 @@ import {
   type Summary,
 } from '@shiftwork/protocol';
 import { mapInTurn } from '../common/in-turn';
+import { meanSummary } from '../common/mean-summary';
 import { modelOutput } from '../common/outputs';
 import { type Chunk, inTurn, mapBatches } from '../detection/chunks';
-import { meanByKey } from '../detection/comparison';
 import { joinRows } from '../detection/maths/pages';
 import { speakingFor, warningFor } from '../detection/voice';
 import { correctedLogits, correctedModel } from './corrected';
@@ -24,6 +24,7 @@ import { type CalibrateKind, calibrateKind } from './kind';
 import { loadSource, type Source, testPath } from './load';
 import { ceilingAccuracy, isBinary, marginsOf } from './margins';
 import { densityChart, measure, reliabilityChart } from './reports';
+import { warnOfProbabilities, warnOfSeenRows } from './warnings';
 
 type Job = JobContext<CalibrateKind>;
 
@@ -71,7 +72,7 @@ function fitAll(job: Job, data: Dataset, logits: Tensor): Promise<Record<string,
   });
 }
 
-async function test(
+async function reportTest(
   job: Job,
   name: string,
   logits: Tensor,
@@ -105,22 +106,6 @@ function pathsToTest(job: Job, data: Dataset): Record<string, string> {
   return { '': 'data' };
 }
 
-function warnOfSeenRows(job: Job, { sets: { data, ...tests }, model }: Source): void {
-  const learned = data && model ? countRecordedRows(model.classifier.trainedOn, data) : 0;
-  if (learned > 0) {
-    const fault = `The model was trained on ${learned} rows of inputs.data`;
-    job.warn(`${fault}, and is too sure of those. Calibrate on rows that it has not seen.`);
-  }
-  const record = data ? recordRows({}, data) : {};
-  for (const dataset of Object.values(tests)) {
-    const shared = countRecordedRows(record, dataset);
-    if (shared > 0) {
-      const cure = 'Keep the two apart with "range" or "split"';
-      job.warn(`${shared} rows of ${dataset.name} were fitted on, which flatters them. ${cure}.`);
-    }
-  }
-}
-
 async function writeCorrection(job: Job, { model }: Source, correction: Correction) {
   const { temperature, alpha } = correction;
   const file = { ...FILE, method: job.params.method.name, temperature, alpha };
@@ -132,7 +117,7 @@ async function writeCorrection(job: Job, { model }: Source, correction: Correcti
   }
 }
 
-function numbersOf({ details, ...correction }: Correction): Summary {
+function summaryOf({ details, ...correction }: Correction): Summary {
   return { ...correction, ...details };
 }
 
@@ -141,22 +126,24 @@ async function run(job: Job): Promise<Summary> {
   const data = entry(source.sets, 'data');
   warnOfSeenRows(job, source);
   const logits = await predictSets(job, source);
-  const fitted = await fitAll(job, data, entry(logits, 'data'));
+  const own = entry(logits, 'data');
+  warnOfProbabilities(job, own);
+  const fitted = await fitAll(job, data, own);
   await writeCorrection(job, source, entry(fitted, 'after'));
-  if (isBinary(entry(logits, 'data'))) {
+  if (isBinary(own)) {
     const labels = data.columns.class ? labelsOf(data) : [];
-    await job.output('density', densityChart(entry(logits, 'data'), labels, source.classes));
+    await job.output('density', densityChart(own, labels, source.classes));
   }
 
   const results = await mapInTurn(pathsToTest(job, data), (path, name) =>
-    test(job, name, entry(logits, path), labelsOf(entry(source.sets, path)), fitted),
+    reportTest(job, name, entry(logits, path), labelsOf(entry(source.sets, path)), fitted),
   );
-  const { after, ...baselines } = mapValues(fitted, numbersOf);
+  const { after, ...baselines } = mapValues(fitted, summaryOf);
   return {
     ...after,
     rows: data.length,
     ...flattenKeys(baselines),
-    ...meanByKey(Object.values(results)),
+    ...meanSummary(Object.values(results)),
     ...flattenKeys(results),
   };
 }

@@ -4,14 +4,13 @@ import {
   at,
   entry,
   flattenKeys,
-  groupBy,
   InputError,
   mapValues,
-  meanOf,
   prefixKeys,
   range,
   type Summary,
 } from '@shiftwork/protocol';
+import { meanSummary } from '../common/mean-summary';
 
 const HISTOGRAM_BINS = 40;
 /** A ROC curve keeps one point for each such stretch of its length. */
@@ -62,22 +61,13 @@ export function comparisonSummary(scores: ScoresByMethod, aupr?: AuprRule): Summ
       const metrics = detectionMetrics(...sidesOf(own, set), aupr);
       return prefixKeys(method, { ...metrics, fpr95: metrics.fpr95IdPositive });
     });
-    Object.assign(summary, meanByKey(Object.values(bySet)), flattenKeys(bySet));
+    Object.assign(summary, meanSummary(Object.values(bySet)), flattenKeys(bySet));
   }
   return summary;
 }
 
 function sidesOf({ familiar, unfamiliar, familiarBeside }: MethodScores, set: string) {
   return [familiarBeside ? entry(familiarBeside, set) : familiar, entry(unfamiliar, set)] as const;
-}
-
-/** Each key's mean over the summaries that have it. */
-export function meanByKey(summaries: Summary[]): Summary {
-  const byKey = groupBy(summaries.flatMap(Object.entries<number>), ([key]) => key);
-  const means = [...byKey].map(
-    ([key, own]) => [key, meanOf(own.map(([, value]) => value))] as const,
-  );
-  return Object.fromEntries(means);
 }
 
 function requireFinite(method: string, scores: MethodScores): void {

@@ -1,8 +1,8 @@
 import { hash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
+import type { Classes } from '@shiftwork/data';
 import { decode, encode, fileOutput, type OutputDraft } from '@shiftwork/kit';
 import { InputError, type LocalContent } from '@shiftwork/protocol';
-import type { Classes } from '@shiftwork/data';
 import type { ChosenDetector } from './detectors/detectors';
 import type { Readings } from './network/readings';
 
@@ -20,6 +20,8 @@ export interface DetectorFile {
   model: { sha256: string; mean?: number[]; std?: number[] };
   /** Of a row, for a model that takes several. */
   shape: readonly number[];
+  /** A table's columns, in the order in which the model takes them. */
+  features?: readonly string[];
   classes: Classes;
   reads: Readings;
   state: unknown;

@@ -22,7 +22,9 @@ describe('calibrate', () => {
     const { nll, ece } = evaluated.summary;
     expect([summary['after/nll'], summary['after/ece']]).toEqual(near([nll, ece], 5));
     const after = tableOf(result, 'reliability').filter(({ stage }) => stage === 'after');
-    expect(columnOf(after, 'accuracy')).toEqual(columnOf(tableOf(evaluated, 'reliability'), 'accuracy'));
+    expect(columnOf(after, 'accuracy')).toEqual(
+      columnOf(tableOf(evaluated, 'reliability'), 'accuracy'),
+    );
     expect(result.warnings).toEqual([]);
 
     const again = await run(calibration({ model, data: inputs.validation }));
@@ -41,7 +43,12 @@ describe('calibrate', () => {
   });
 
   it('measures a table of logits', async () => {
-    const logits = [[0.9, 0.1], [0.9, 0.1], [0.3, 0.7], [1e-30, 1]].map((row) => row.map(Math.log));
+    const logits = [
+      [0.9, 0.1],
+      [0.9, 0.1],
+      [0.3, 0.7],
+      [1e-30, 1],
+    ].map((row) => row.map(Math.log));
     const { summary, outputs } = await run(calibration({ data: tableFile(logits, [0, 1, 1, 1]) }));
     const found = ['ece', 'nll', 'brier'].map((metric) => summary[`before/${metric}`]);
     expect(found).toEqual(near([0.275, 0.691155, 0.455], 5));
@@ -52,7 +59,12 @@ describe('calibrate', () => {
     const logits = [-9, -8, -7, -3, -2, -1];
     const lines = logits.map((logit) => `${logit},${logit < -5 ? 'real' : 'fake'}`);
     const test = { from: csv('logit,label', ...lines), classes: ['real', 'fake'] };
-    const result = await run(calibration({ data: csv('logit', ...logits), test }, { method: 'label-free', baselines: 'mean' }));
+    const result = await run(
+      calibration(
+        { data: csv('logit', ...logits), test },
+        { method: 'label-free', baselines: 'mean' },
+      ),
+    );
     expect(result.summary).toMatchObject({
       alpha: expect.closeTo(-5, 6),
       'mean/alpha': -5,
@@ -63,19 +75,34 @@ describe('calibrate', () => {
       'after/auroc': 1,
       'ceiling/accuracy': 1,
     });
-    expect(JSON.parse(result.outputs.correction)).toMatchObject({ version: 1, alpha: result.summary.alpha });
+    expect(JSON.parse(result.outputs.correction)).toMatchObject({
+      version: 1,
+      alpha: result.summary.alpha,
+    });
     expect(result.warnings).toContainEqual(expect.stringContaining('a share of 0.5'));
 
     const labelled = await run(calibration({ data: test, test }, { method: 'label-free' }));
     expect(labelled.summary.alpha).toBe(result.summary.alpha);
     expect(labelled.warnings).toContainEqual(expect.stringContaining('6 rows of inputs.test were'));
-    expect(new Set(columnOf(tableOf(labelled, 'density'), 'rows'))).toEqual(new Set(['all', 'class real', 'class fake']));
+    expect(new Set(columnOf(tableOf(labelled, 'density'), 'rows'))).toEqual(
+      new Set(['all', 'class real', 'class fake']),
+    );
+  });
+
+  it('warns of a table of probabilities', async () => {
+    const { warnings } = await run(calibration({ data: csv('p', 0.1, 0.9) }, { method: 'mean' }));
+    expect(warnings).toContainEqual(expect.stringContaining('as probabilities would'));
   });
 
   it("puts the offset before a detector's sigmoid", async () => {
     const data = { from: fixture('familiar.npz'), where: { class: [0, 1] } };
-    const result = await run(calibration({ model: fixture('binary.onnx'), data }, { method: 'supervised' }));
-    const images = tensor(expected.firstUnfamiliar.map((byte) => byte / 255), [5, 1, 8, 8]);
+    const result = await run(
+      calibration({ model: fixture('binary.onnx'), data }, { method: 'supervised' }),
+    );
+    const images = tensor(
+      expected.firstUnfamiliar.map((byte) => byte / 255),
+      [5, 1, 8, 8],
+    );
     const logitsBy = async (bytes) => {
       const [found] = await device.compile((all) => Model.read(bytes).forward([all]))(images);
       expect(found.shape).toEqual([5]);
@@ -91,7 +118,11 @@ describe('calibrate', () => {
     [spec.inputs, 'supervised', /two classes, and there are 4/],
     [{ data: inputs.data }, 'temperature', /no table of logits. Give inputs.model/],
     [{ data: csv('logit', 1, 2) }, 'supervised', /gives no class/],
-    [{ data: csv('a,b,c,label', '1,2,3,cat', '3,2,1,dog') }, 'temperature', /3 columns.* 2 classes/],
+    [
+      { data: csv('a,b,c,label', '1,2,3,cat', '3,2,1,dog') },
+      'temperature',
+      /3 columns.* 2 classes/,
+    ],
   ])('refuses with the cause (%#)', async (given, method, message) => {
     expect(await refusal(calibration(given, { method }))).toMatch(message);
   });

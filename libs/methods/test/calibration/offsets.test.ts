@@ -8,21 +8,34 @@ import { normal } from '../../src/detection/maths/distributions';
 
 function fit(method, real, fake, warn = () => {}) {
   const margins = [...real, ...fake];
-  const logits = tensor(margins.flatMap((margin) => [0, margin]), [margins.length, 2]);
+  const logits = tensor(
+    margins.flatMap((margin) => [0, margin]),
+    [margins.length, 2],
+  );
   const labels = () => margins.map((_, row) => Number(row >= real.length));
   return corrections.create(corrections.schema.parse(method), { logits, labels, warn });
 }
 
 const alphaOf = async (...given) => (await fit(...given)).alpha;
-const APART = [[-9, -8, -7], [-3, -2, -1]];
-const UNEVEN = [[-6, -5, -4], [-3, 0, 3]];
+const APART = [
+  [-9, -8, -7],
+  [-3, -2, -1],
+];
+const UNEVEN = [
+  [-6, -5, -4],
+  [-3, 0, 3],
+];
 
 describe('offsets', () => {
   it('put the threshold between two like classes', async () => {
     const close = (value) => expect.closeTo(value, 5);
     expect(await fit('supervised', ...APART)).toEqual({
       alpha: close(-5),
-      details: { risk: close(0.004303), realBandwidth: close(0.802742), fakeBandwidth: close(0.802742) },
+      details: {
+        risk: close(0.004303),
+        realBandwidth: close(0.802742),
+        fakeBandwidth: close(0.802742),
+      },
     });
     expect(await alphaOf('label-free', ...APART)).toBeCloseTo(-5, 6);
     expect(await alphaOf('supervised', [-90, -89], [9, 10])).toBeCloseTo(-40, 6);
@@ -55,17 +68,20 @@ describe('offsets', () => {
     expect(await alphaOf('cross-entropy', Array(9).fill(1), [1])).toBeCloseTo(1 + Math.log(9), 9);
   });
 
-  it.each(['supervised', 'label-free'])('%s nears the optimum accuracy of 0.909 from 100 rows', async (method) => {
-    const accuracies = [];
-    for (const seed of range(20)) {
-      const [real, fake] = [-6, -2].map((mean) =>
-        [...standardNormals(Random.keyed(seed, mean), 50)].map((own) => mean + 1.5 * own),
-      );
-      const alpha = await alphaOf(method, real, fake);
-      accuracies.push((normal.cdf(alpha, -6, 1.5) + 1 - normal.cdf(alpha, -2, 1.5)) / 2);
-    }
-    expect(meanOf(accuracies)).toBeGreaterThan(0.9);
-  });
+  it.each(['supervised', 'label-free'])(
+    '%s nears the optimum accuracy of 0.909 from 100 rows',
+    async (method) => {
+      const accuracies = [];
+      for (const seed of range(20)) {
+        const [real, fake] = [-6, -2].map((mean) =>
+          [...standardNormals(Random.keyed(seed, mean), 50)].map((own) => mean + 1.5 * own),
+        );
+        const alpha = await alphaOf(method, real, fake);
+        accuracies.push((normal.cdf(alpha, -6, 1.5) + 1 - normal.cdf(alpha, -2, 1.5)) / 2);
+      }
+      expect(meanOf(accuracies)).toBeGreaterThan(0.9);
+    },
+  );
 
   it('refuse too few or equal logits, and warn of classes the wrong way round', async () => {
     await expect(fit('supervised', [1], [2, 3])).rejects.toThrow(/two or more rows of the first/);

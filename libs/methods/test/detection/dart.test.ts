@@ -5,7 +5,18 @@ import { Prototypes } from '../../src/detection/detectors/dart/prototypes';
 import { otsuThreshold, upperFence } from '../../src/detection/detectors/dart/splits';
 import { detectors } from '../../src/detection/detectors/detectors';
 import { near, run, tableOf } from '../reference';
-import { columnOf, detection, device, expectClose, expected, identity, inputs, linear, matrix, rowsOf } from './support';
+import {
+  columnOf,
+  detection,
+  device,
+  expectClose,
+  expected,
+  identity,
+  inputs,
+  linear,
+  matrix,
+  rowsOf,
+} from './support';
 
 const prototypes = new Prototypes(device, 0.7);
 const centresAt = (...rows) => tensor(rows.flat(), [2, 2], 'float64');
@@ -79,7 +90,8 @@ describe('DART', () => {
       return meanOf(familiar.flatMap((own) => unfamiliar.map((other) => +(own > other))));
     };
     const aurocs = [0, 8, 16].map((from) => aurocOf(from, from + 8));
-    const batchesOf = (label) => tableOf(result, 'batches').filter(({ method }) => method === label);
+    const batchesOf = (label) =>
+      tableOf(result, 'batches').filter(({ method }) => method === label);
     expect(columnOf(batchesOf('dart'), 'auroc')).toEqual(near(aurocs, 9));
     expect(columnOf(batchesOf('oracle'), 'alignment')).toEqual(near([1, 1, 1], 9));
     expect(result.summary).toMatchObject({

@@ -2,7 +2,19 @@ import { loadRuntime, nodeOf } from '@shiftwork/engine';
 import { chunk, meanOf, range, sumOf } from '@shiftwork/protocol';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { fileWith, near, refusal, run, tableOf } from '../reference';
-import { classifierOf, columnOf, detection, expectClose, expected, fixture, inputs, linear, matrix, modelFile, tableFile } from './support';
+import {
+  classifierOf,
+  columnOf,
+  detection,
+  expectClose,
+  expected,
+  fixture,
+  inputs,
+  linear,
+  matrix,
+  modelFile,
+  tableFile,
+} from './support';
 
 const METHODS = [
   ...['msp', 'max-logit', 'energy', 'temperature', 'odin', 'mahalanobis', 'react', 'ash', 'scale'],
@@ -178,11 +190,23 @@ describe('ood.score', () => {
     const params = { batchSize: 12, stream: { order: 'file' } };
     const fitted = await run(detection('dart', params, { model, ood: null }));
     const dart = detectorOf('dart', fitted);
-    const scored = await run({ ...scoring(dart, { data: inputs.data }), params: { batchSize: 12 } });
+    const scored = await run({
+      ...scoring(dart, { data: inputs.data }),
+      params: { batchSize: 12 },
+    });
     const scoresOf = (job) => columnOf(tableOf(job, 'scores'), 'dart/score');
     expect(scoresOf(scored)).toEqual(scoresOf(fitted));
     const renormalised = scoring(dart, { model: { ...model, mean: 0.2 } });
     expect(await refusal(renormalised)).toMatch(/fitted with the mean 0.1/);
+  });
+
+  it("takes a table's columns by their names", async () => {
+    const model = modelFile(linear(matrix('1 0; 0 -1')));
+    const [data, swapped] = ['a,b\n1,5\n2,6', 'b,a\n7,3'].map((text) => fileWith(text, 'rows.csv'));
+    const params = { methods: 'max-logit' };
+    const fitted = await run({ kind: 'ood.detect', inputs: { model, data }, params });
+    const scored = await run(scoring(detectorOf('max-logit', fitted), { model, data: swapped }));
+    expect(columnOf(tableOf(scored, 'scores'), 'max-logit/score')).toEqual([3]);
   });
 
   it('reads a file of version 1', async () => {

@@ -7,7 +7,18 @@ import * as significance from '../../src/detection/detectors/p-dknn/significance
 import { compileHullDistance } from '../../src/detection/maths/hull';
 import { compileNeighbourSearch } from '../../src/detection/maths/neighbours';
 import { near, run, tableOf } from '../reference';
-import { columnOf, detection, device, expectClose, expected, linear, matrix, modelFile, rowsOf, tableFile } from './support';
+import {
+  columnOf,
+  detection,
+  device,
+  expectClose,
+  expected,
+  linear,
+  matrix,
+  modelFile,
+  rowsOf,
+  tableFile,
+} from './support';
 
 const DISTANCES = matrix('1 2 3; 4 6 8; 5 6 7');
 const [first, second, third] = DISTANCES.map(significance.groupOf);
@@ -38,10 +49,13 @@ describe("p-DkNN's statistics", () => {
     expect(pValues([layer])).toEqual(near([0.027393, 0.972607, 1], 5));
   });
 
-  it.each(['simple', 'no-hull', 'full'])('%s is sure of a class with every neighbour', (variant) => {
-    const layer = layerOf([[], [1, 2, 3]]);
-    expect(pValues([layer, layer], variant)).toEqual([1, 0, 1]);
-  });
+  it.each(['simple', 'no-hull', 'full'])(
+    '%s is sure of a class with every neighbour',
+    (variant) => {
+      const layer = layerOf([[], [1, 2, 3]]);
+      expect(pValues([layer, layer], variant)).toEqual([1, 0, 1]);
+    },
+  );
 
   it('measure the distance from a hull', async () => {
     const [queries, triangle] = ['1 1; 0.2 0.2', '0 0; 1 0; 0 1'].map(matrix).map(rowsOf);
@@ -110,6 +124,10 @@ describe('p-DkNN', () => {
     expect(Math.abs(summary['familiar/hull/passRate'] - 0.96)).toBeLessThan(0.03);
     expect(Math.abs(summary['overlap/hull/passRate'] - 0.51)).toBeLessThan(0.1);
     const far = tableOf(result, 'scores').find(({ set }) => set === 'far');
-    expect(far).toMatchObject({ 'p-dknn/predicted': 1, 'hull/predicted': null, 'hull/reason': 'outside the hull' });
+    expect(far).toMatchObject({
+      'p-dknn/predicted': 1,
+      'hull/predicted': null,
+      'hull/reason': 'outside the hull',
+    });
   });
 });

@@ -1,7 +1,7 @@
 import { chartOutput, type JobContext, type Row, tableOutput } from '@shiftwork/kit';
 import { detectionMetrics } from '@shiftwork/learning';
 import { flattenKeys, mapValues, meanOf, type Summary } from '@shiftwork/protocol';
-import { meanByKey } from '../comparison';
+import { meanSummary } from '../../common/mean-summary';
 import { scoresIn } from '../panel';
 import type { OodDetectKind } from './kind';
 import { type TrialBatch, type Trials } from './trials';
@@ -24,7 +24,7 @@ export async function reportBatches(job: JobContext<OodDetectKind>, trials: Tria
     summaries[set] = flattenKeys(mapValues(measured, meanOverBatches));
   }
   await job.output('batches', tableOutput(tables.flat()));
-  return { ...meanByKey(Object.values(summaries)), ...flattenKeys(summaries) };
+  return { ...meanSummary(Object.values(summaries)), ...flattenKeys(summaries) };
 }
 
 /** A small OOD set leaves some batches without an unfamiliar row, and so without metrics. */

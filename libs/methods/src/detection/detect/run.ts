@@ -38,11 +38,16 @@ async function writeDetectors(job: Job, bench: Bench, states: States, thresholds
   const { classifier, deployable } = bench.panel;
   const { mean, std } = job.inputs.model;
   const model = { sha256: bench.sha256, mean, std };
-  const { shape, classes } = classifier;
+  const common = {
+    model,
+    shape: classifier.shape,
+    features: bench.data.features,
+    classes: classifier.classes,
+  };
   for (const [label, detector] of Object.entries(deployable)) {
     const fitted = { state: states[label], threshold: entry(thresholds, label) };
     const method = entry(bench.methods, label);
-    const file = { label, method, model, shape, classes, reads: detector.reads, ...fitted };
+    const file = { label, method, ...common, reads: detector.reads, ...fitted };
     await job.output('detector', detectorOutput(file), label);
     const scoring = job.params.export && scoringModel(classifier, detector, fitted);
     if (scoring) {
@@ -69,7 +74,11 @@ async function run(job: Job): Promise<Summary> {
     save: (done) => job.checkpoint<Scoring>({ states, findings: done }),
   });
   const found = mapValues(batches, joinFindings);
-  const thresholds = setThresholds(job, bench, entry(found, bench.validation ? VALIDATION : FAMILIAR));
+  const thresholds = setThresholds(
+    job,
+    bench,
+    entry(found, bench.validation ? VALIDATION : FAMILIAR),
+  );
   const summary = await reportTests(job, bench, found, thresholds);
   await writeDetectors(job, bench, states, thresholds);
   return { ...summary, ...flattenKeys(mapValues(thresholds, (threshold) => ({ threshold }))) };

@@ -37,4 +37,3 @@ function thresholdFor(scores: number[], passRate: number, warn: Job['warn']): nu
   }
   return threshold;
 }
-

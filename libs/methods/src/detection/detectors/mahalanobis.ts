@@ -10,7 +10,7 @@ import {
 } from '@shiftwork/engine';
 import { at, InputError } from '@shiftwork/protocol';
 import { squaredDistances } from '../maths/distances';
-import { groupMeans, scatterAround, spectrumOfScatter, stackVectors } from '../maths/moments';
+import { groupMeans, scatterAround, spectrumOf, stackVectors } from '../maths/moments';
 import { defineDetector, type DetectorContext, type Examples } from './detector';
 import { featuresAt, featureTapOptions } from './feature-tap';
 import { formulaDetector } from './formula';
@@ -55,7 +55,7 @@ async function fitGaussians({ device, warn }: DetectorContext, reference: Exampl
 
 /** A root of the pseudo-inverse, since dead units make the covariance singular. */
 function inverseRoot(covariance: Tensor): Tensor {
-  const { values, vectors, rank } = spectrumOfScatter(covariance);
+  const { values, vectors, rank } = spectrumOf(covariance);
   if (rank === 0) {
     throw new InputError('No feature varies within a class. Give more rows of each class.');
   }

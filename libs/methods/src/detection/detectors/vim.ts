@@ -16,7 +16,7 @@ import { count, InputError } from '@shiftwork/protocol';
 import { Matrix, pseudoInverse } from 'ml-matrix';
 import { energyScore, maxLogit } from '../logit-scores';
 import { lengthOf } from '../maths/distances';
-import { meanOverRows, scatterAround, spectrumOfScatter, stackVectors } from '../maths/moments';
+import { meanOverRows, scatterAround, spectrumOf, stackVectors } from '../maths/moments';
 import { type Head, requireHead } from '../network/head';
 import { defineDetector } from './detector';
 import { formulaDetector } from './formula';
@@ -54,7 +54,7 @@ function lengthWithin(basis: Value, vectors: Value): Value {
 async function fitResidual(device: Device, head: Head, features: Tensor, dimensions: number) {
   const origin = originOf(head);
   const scatter = await scatterAround(device, features, constant(origin));
-  const { vectors, rank } = spectrumOfScatter(scatter);
+  const { vectors, rank } = spectrumOf(scatter);
   if (dimensions >= rank) {
     const fault = `The reference features span ${rank} dimensions, and none is left beside ${dimensions}`;
     throw new InputError(`${fault}. Lower "dimensions", or give more reference rows.`);

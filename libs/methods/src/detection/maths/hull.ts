@@ -34,14 +34,15 @@ interface Vertex {
 
 /** Gives each query's distance from the convex hull of some points. */
 export function compileHullDistance(device: Device) {
-  const shift = device.compile<Record<'points' | 'query', Tensor>, Record<'shifted' | 'squares', Value>>(
-    ({ points, query }) => {
-      const shifted = sub(cast(points, 'float64'), cast(query, 'float64'));
-      return { shifted, squares: sum(square(shifted), { axes: [1] }) };
-    },
-  );
-  const multiply = device.compile<Record<'shifted' | 'index', Tensor>, Value>(({ shifted, index }) =>
-    matMul(shifted, take(shifted, 0, index)),
+  const shift = device.compile<
+    Record<'points' | 'query', Tensor>,
+    Record<'shifted' | 'squares', Value>
+  >(({ points, query }) => {
+    const shifted = sub(cast(points, 'float64'), cast(query, 'float64'));
+    return { shifted, squares: sum(square(shifted), { axes: [1] }) };
+  });
+  const multiply = device.compile<Record<'shifted' | 'index', Tensor>, Value>(
+    ({ shifted, index }) => matMul(shifted, take(shifted, 0, index)),
   );
 
   async function distanceOf(query: Tensor, points: Tensor): Promise<number> {
@@ -97,7 +98,9 @@ function settle(mixture: Vertex[]): Vertex[] {
 
 /** Of all weights that add up to 1, negative ones included, those of the shortest mixture. */
 function bestWeights(mixture: Vertex[]): number[] {
-  const gram = new Matrix(mixture.map((row) => mixture.map(({ index }) => at(row.products, index))));
+  const gram = new Matrix(
+    mixture.map((row) => mixture.map(({ index }) => at(row.products, index))),
+  );
   const weights = solve(gram.add(gram.max()), Matrix.ones(mixture.length, 1));
   return weights.div(weights.sum()).to1DArray();
 }

@@ -85,19 +85,14 @@ export interface Spectrum {
   rank: number;
 }
 
-/** Of a symmetric matrix, given row by row. */
-export function spectrumOf(entries: ArrayLike<number>): Spectrum {
-  const size = Math.sqrt(entries.length);
-  const matrix = Matrix.from1DArray(size, size, entries);
+export function spectrumOf(symmetric: Tensor): Spectrum {
+  const size = countRows(symmetric);
+  const matrix = Matrix.from1DArray(size, size, numbersOf(symmetric));
   const eigen = new EigenvalueDecomposition(matrix, { assumeSymmetric: true });
   const values = eigen.realEigenvalues.toReversed();
   const vectors = eigen.eigenvectorMatrix.transpose().to2DArray().reverse();
   const rank = values.filter((value) => value > NEGLIGIBLE * at(values, 0)).length;
   return { values, vectors, rank };
-}
-
-export function spectrumOfScatter(scatter: Tensor): Spectrum {
-  return spectrumOf(numbersOf(scatter));
 }
 
 /** [vectors, width] */

@@ -6,7 +6,6 @@ import {
   largest,
   matMul,
   mul,
-  numbersOf,
   reshape,
   sub,
   swapLastAxes,
@@ -14,7 +13,7 @@ import {
   tensor,
   type Value,
 } from '@shiftwork/engine';
-import { at, chunk, range } from '@shiftwork/protocol';
+import { at, range } from '@shiftwork/protocol';
 import { lengthOf, toUnitLength } from './distances';
 import { spectrumOf } from './moments';
 
@@ -38,9 +37,10 @@ export function compileExactSolver(device: Device, toMatrices: (batch: Value) =>
   return async (batch: Tensor, count: number): Promise<Tensor> => {
     const grams = await multiply(batch);
     const height = at(grams.shape, 1);
-    const vectors = chunk(numbersOf(grams), height ** 2).flatMap((gram) =>
-      spectrumOf(gram).vectors.slice(0, count),
-    );
+    const vectors = range(at(grams.shape, 0)).flatMap((row) => {
+      const data = grams.data.subarray(row * height ** 2, (row + 1) * height ** 2);
+      return spectrumOf({ ...grams, shape: [height, height], data }).vectors.slice(0, count);
+    });
     return tensor(vectors.flat(), [at(grams.shape, 0), count, height]);
   };
 }

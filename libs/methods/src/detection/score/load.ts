@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { loadDataset } from '@shiftwork/data';
+import { loadDataset, withFeatures } from '@shiftwork/data';
 import type { Environment } from '@shiftwork/kit';
 import { Classifier, fitData, toClassifier } from '@shiftwork/learning';
 import {
@@ -21,7 +21,7 @@ type Job = Environment<OodScoreKind>;
 
 export async function loadScoring(job: Job) {
   const files = await loadDetectors(job);
-  const { model: fittedOn, shape, classes } = at(Object.values(files), 0);
+  const { model: fittedOn, shape, features, classes } = at(Object.values(files), 0);
   const { from, mean = fittedOn.mean, std = fittedOn.std } = job.inputs.model;
   const { sha256 } = await job.files.open(from);
   for (const [label, file] of Object.entries(files)) {
@@ -39,7 +39,8 @@ export async function loadScoring(job: Job) {
     }
   }
   const data = await loadDataset(job, job.inputs.data, 'inputs.data');
-  return { files, panel, data: fitData(withoutLabels(data), classifier, job.warn) };
+  const ordered = withFeatures(withoutLabels(data), features);
+  return { files, panel, data: fitData(ordered, classifier, job.warn) };
 }
 
 /** By their names in the spec. A lone one keeps the label that it was fitted under. */
