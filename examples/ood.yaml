@@ -1,5 +1,5 @@
 # Trains a small network on clothes alone, compares detectors of the shoes and bags that it never saw,
-# and flags such rows in new data. Compare detect/fdbd/auroc with detect/msp/auroc.
+# and flags such rows in new data. Compare detect/knn/auroc with detect/msp/auroc.
 kind: pipeline
 name: ood
 params:
