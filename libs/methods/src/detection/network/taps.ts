@@ -1,6 +1,6 @@
 import type { Activation } from '@shiftwork/engine';
 import type { Classifier } from '@shiftwork/learning';
-import { at, InputError, oneOrMany } from '@shiftwork/protocol';
+import { InputError, oneOrMany } from '@shiftwork/protocol';
 import { z } from 'zod';
 import { activationsOf } from './activations';
 import { requireHead } from './head';
