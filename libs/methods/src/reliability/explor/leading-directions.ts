@@ -13,7 +13,7 @@ import {
 import { at, range, sumOf } from '@shiftwork/protocol';
 import { type Random, standardNormals } from '@shiftwork/random';
 import { CholeskyDecomposition, inverse, Matrix } from 'ml-matrix';
-import { spectrumOfScatter, stackVectors } from '../../detection/maths/moments';
+import { spectrumOf, stackVectors } from '../../detection/maths/moments';
 
 const SPARE_DIRECTIONS = 32;
 const ITERATIONS = 40;
@@ -38,7 +38,7 @@ export async function leadingDirections(
   const restrict = device.compile<Subspace, Value>((given) =>
     matMul(transpose(given.basis), matMul(given.scatter, given.basis)),
   );
-  const { vectors, rank } = spectrumOfScatter(await restrict({ scatter, basis }));
+  const { vectors, rank } = spectrumOf(await restrict({ scatter, basis }));
   const kept = constant(stackVectors(vectors.slice(0, Math.min(count, rank))));
   return device.compile<Tensor, Value>((own) => matMul(own, transpose(kept)))(basis);
 }

@@ -10,9 +10,9 @@ import {
   prefixKeys,
   type Summary,
 } from '@shiftwork/protocol';
+import { meanSummary } from '../../common/mean-summary';
 import { modelOutput } from '../../common/outputs';
 import { warnOfSeenRows } from '../../common/seen-rows';
-import { meanByKey } from '../../detection/comparison';
 import { type ExplorKind, explorKind } from './kind';
 import { fitLabellers } from './labelling';
 import { learn } from './learn';
@@ -85,7 +85,7 @@ async function run(job: Job): Promise<Summary> {
       measured.push(metrics);
     }
   }
-  return { ...summary, ...meanByKey(measured) };
+  return { ...summary, ...meanSummary(measured) };
 }
 
 export const explor = implement(explorKind, { tasks: [fitLabellers, scoreCandidates], run });
