@@ -5,7 +5,7 @@
 kind: adapt
 name: adaptation-asr
 vars:
-  eta: { name: eta, optimizer: { name: adam, lr: 0.03 } }
+  eta: { name: eta, optimizer: { name: adam, lr: 0.3 } }
 inputs:
   model: ./data/fashion-cnn.onnx
   data:

@@ -12,7 +12,12 @@ inputs:
     labels: ./data/t10k-labels-idx1-ubyte.gz
     range: [0, 10000]
 params:
-  methods: [bn-adapt, tent, ods, { name: lame, host: tent, as: tent+lame }]
+  methods:
+    - bn-adapt
+    - tent
+    - { name: lame, host: tent, as: tent+lame }
+    - ods
+    - { name: ods, kernel: knn, as: ods-knn }
   stream:
     order: { name: label-shift, ratio: '${vars.ratio}' }
     corruptions:

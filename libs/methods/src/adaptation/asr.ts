@@ -74,8 +74,8 @@ export const asr = (hosts: Hosts) =>
       const keeper = new KnowledgeKeeper(device, classifier.model.weights(learner.trained));
       const seeAsSource = viewerOf(context, currentStatistics);
       const measureSpread = device.compile<Tensor, Value>(spreadOf);
-      const threshold = Math.log(options.alpha0 * classifier.classCount);
-      const newPeriod: Period = { threshold, batches: 0, sums: keeper.nothing };
+      const leastSpread = Math.log(options.alpha0 * classifier.classCount);
+      const newPeriod: Period = { threshold: leastSpread, batches: 0, sums: keeper.nothing };
 
       function restart(hostState: unknown, share: number) {
         const lastLayers = layers.slice(layers.length - Math.round(share * layers.length));
@@ -96,25 +96,17 @@ export const asr = (hosts: Hosts) =>
         const ofSource = await seeAsSource(batch.inputs);
         const disagreement = disagreementOf(step.view.logits, ofSource.logits);
         const spread = numberOf(await measureSpread(step.view.logits));
-        const { pull, share, threshold } = judge(
-          { ...state, batches },
-          spread,
-          disagreement,
-          options,
-        );
         const watched = { ...step.watched, spread, threshold: state.threshold, disagreement };
+        const next = { ...state, host: step.state, batches, sums };
+        const { pull, share, threshold } = judge(next, spread, disagreement, options);
         if (share === undefined) {
-          const next = { ...state, host: step.state, threshold, batches, sums, pull };
-          return { ...step, watched, state: next };
+          return { ...step, watched, state: { ...next, threshold, pull } };
         }
+
         const knowledge = await keeper.merge(state.knowledge, sums, batches);
         const { restarted, reset } = restart(step.state, share);
-        return {
-          ...step,
-          watched,
-          reset,
-          state: { ...newPeriod, host: restarted, pull, knowledge },
-        };
+        const renewed = { ...newPeriod, host: restarted, pull, knowledge };
+        return { ...step, watched, reset, state: renewed };
       });
     },
   });

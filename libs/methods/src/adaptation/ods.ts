@@ -14,7 +14,7 @@ import { count } from '@shiftwork/protocol';
 import { z } from 'zod';
 import { defineAdapter } from './adapter';
 import { compileOn } from './parts/compile';
-import { LaplacianSolver } from './parts/laplacian';
+import { KERNELS, LaplacianSolver } from './parts/laplacian';
 import { likeliestClasses, requireHead, sharesOf, viewerOf } from './parts/views';
 import { around, type Hosts } from './parts/wrapping';
 
@@ -40,6 +40,7 @@ export const ods = (hosts: Hosts) =>
         .default('do')
         .describe("Correct by each row's refined label, by the estimated mix, or not at all."),
       weighted: z.boolean().default(true).describe("False leaves the host's loss as it is."),
+      kernel: z.enum(KERNELS).default('rbf').describe('As for lame. knn pulls less to one class.'),
       neighbours: count
         .optional()
         .describe('The neighbour that scales the kernel: the 5th, or the 2nd from 100 classes on.'),
@@ -65,7 +66,7 @@ export const ods = (hosts: Hosts) =>
 
       return around(host, { labels: [] as number[] }, async (state, batch) => {
         const features = await host.learner.featuresOf(state.host, batch.inputs);
-        const affinity = await solver.affinityOf(features, 'rbf', neighbours);
+        const affinity = await solver.affinityOf(features, options.kernel, neighbours);
         const refined = await solver.refine((await seeAsSource(batch.inputs)).logits, affinity);
         const labels = [...state.labels, ...likeliestClasses(refined)].slice(-queue);
         const mix = sharesOf(labels, classCount);

@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import { labelsOf } from '@shiftwork/data';
 import { groupBy, meanOf, range } from '@shiftwork/protocol';
 import { describe, expect, it } from 'vitest';
@@ -146,8 +147,8 @@ it('gives the same bytes from any checkpoint', async () => {
   ];
   const order = { name: 'recurring', rounds: 3, rows: 48 };
   const long = spec({ methods, batchSize: 4, stream: { order, corruptions: 'gaussian_noise' } });
-  const untimed = ({ outputs: { comparison: _, domains: __, ...outputs }, summary }) => ({
-    outputs,
+  const untimed = ({ outputs, summary }) => ({
+    outputs: { ...outputs, comparison: null, domains: null },
     summary,
   });
   const whole = await run(long);
@@ -180,16 +181,26 @@ it('aims a drift at the accuracy of the model', async () => {
   expect(domains.sort()).toEqual(['contrast to shot_noise', 'shot_noise to contrast']);
 });
 
+it('adapts a transformer by its layer norms, and refuses what needs batch norm', async () => {
+  const vit = join(import.meta.dirname, '../../../engine/test/fixtures/families/vit.legacy.onnx');
+  const inputs = { model: vit, data: noiseFile([16, 3, 16, 16]) };
+  const result = await run(spec({ methods: tent }, inputs));
+  const [before, after] = ['source', 'tent'].map((method) => confidencesOf(result, method));
+  expect(after.slice(0, 8)).toEqual(near(before.slice(0, 8)));
+  expect(meanOf(after.slice(8))).toBeGreaterThan(meanOf(before.slice(8)));
+  expect(await refusal(spec({ methods: 'rotta' }, inputs))).toContain('It needs batch norm');
+});
+
 describe('warnings', () => {
   const long = { stream: { order: { name: 'recurring', rounds: 6 } }, batchSize: 26 };
 
-  it('name a method that collapses, diverges or never stops resetting', async () => {
+  it('name a method that collapses, diverges, never stops resetting or never learns', async () => {
     const methods = [
       { name: 'tent', trained: 'head', ...sgd(30) },
       { name: 'em', trainingPrior: [1, 1e-9, 1] },
       { name: 'shot', ...sgd(1e38) },
       { name: 'asr', alpha0: 1 },
-      'bn-adapt',
+      { name: 'pseudo-label', threshold: 1 },
     ];
     const { warnings, summary } = await run(spec({ ...long, methods }));
     expect(warnings).toEqual([
@@ -198,6 +209,7 @@ describe('warnings', () => {
       expect.stringContaining('"shot" has diverged'),
       expect.stringContaining('"shot" writes no model'),
       expect.stringContaining('"asr" reset after 12 of 12 batches'),
+      expect.stringContaining('"pseudo-label" took no step'),
     ]);
     expect(Object.values(summary).every(Number.isFinite)).toBe(true);
   });
@@ -225,6 +237,8 @@ it.each([
     { reference: fixture('unlabelled.npz') },
     'inputs.reference gives no class',
   ],
+  [{ methods: 'asr', batchSize: 1 }, {}, 'must be 2 or more for "asr"'],
+  [{}, { data: { a: stream, b: fixture('unlabelled.npz') } }, 'inputs.data.b gives no class'],
   [{ methods: { name: 'asr', host: 'lame' } }, {}, 'must learn from the stream'],
   [{ methods: { name: 'come', host: 'roid' } }, {}, 'must minimise entropy'],
   [{ methods: { name: 'asr', resetTarget: 'anchor' } }, {}, 'Only roid has an anchor'],

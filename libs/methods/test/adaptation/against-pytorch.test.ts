@@ -8,7 +8,8 @@ import { near } from '../reference';
 import { data, logitsOf, sgd } from './support';
 
 // PyTorch cannot repeat our random draws, so on both sides a mirror stands in for them.
-vi.mock('../../src/adaptation/parts/augmentation', () => ({
+vi.mock('../../src/adaptation/parts/augmentation', async (original) => ({
+  ...(await original()),
   augmentationOf: () => async (images) => {
     const lines = chunk([...floatsOf(images)], images.shape.at(-1));
     return tensor(

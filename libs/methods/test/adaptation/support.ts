@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { rowsOf } from '@shiftwork/data';
-import { Device, Model, numbersOf, tensor } from '@shiftwork/engine';
+import { Device, Model, numbersOf, tensor, withAnyBatch } from '@shiftwork/engine';
 import { decode, encode } from '@shiftwork/kit';
 import { batchRows, readInputs, toClassifier } from '@shiftwork/learning';
 import { mapValues, validate } from '@shiftwork/protocol';
@@ -13,7 +13,8 @@ import { model } from '../reference';
 export const stream = join(import.meta.dirname, '../fixtures/adaptation/stream.npz');
 export const device = new Device();
 export const data = await load(stream);
-export const classifier = toClassifier(Model.read(readFileSync(model)), data.shape);
+const freed = await withAnyBatch(Model.read(readFileSync(model)), device);
+export const classifier = toClassifier(freed, data.shape);
 export const allInputs = await readInputs(data, rowsOf(data));
 
 export const sgd = (lr) => ({ optimizer: { name: 'sgd', lr, momentum: 0.9 } });

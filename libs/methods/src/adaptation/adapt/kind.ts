@@ -61,11 +61,16 @@ export type AdaptKind = typeof adaptKind;
 function checkMethod(
   method: z.output<typeof adapters.schema>,
   index: number,
-  spec: { inputs: z.output<typeof inputs> },
+  spec: { inputs: z.output<typeof inputs>; params: z.output<typeof params> },
 ): FieldError[] {
   if (labelOf(method) === 'source' && method.name !== 'source') {
     const message = '"source" names the unadapted model. Choose another label.';
     return [{ path: `params.methods.${index}.as`, message }];
+  }
+  if (spec.params.batchSize === 1 && chainOf(method).some(({ name }) => name === 'asr')) {
+    const message =
+      'must be 2 or more for "asr", which judges whole batches. Raise it, or use rdumb.';
+    return [{ path: 'params.batchSize', message }];
   }
   const needy = chainOf(method).find(({ name }) => NEEDING_REFERENCE.includes(name));
   if (needy && !spec.inputs.reference) {

@@ -60,6 +60,9 @@ export type Loaded = Awaited<ReturnType<typeof load>>;
 /** Images of one size keep it for now, since corruptions come before resizing. */
 function prepare(job: Job, named: Record<string, Dataset>, classifier: Classifier) {
   const all = Object.values(named);
+  if (all.some(({ columns }) => columns.class)) {
+    all.forEach((data) => requireColumn(data, 'class'));
+  }
   const shapes = new Set(all.map(({ shape }) => shape.join()));
   const keepsSize =
     shapes.size === 1 && all.every(({ shape, readAt }) => shape.length === 3 && !readAt);

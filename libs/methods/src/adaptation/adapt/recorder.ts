@@ -24,6 +24,7 @@ const SMALLEST_SHARE = 1e-6;
 export interface Entry extends Pick<Step, 'watched' | 'standing' | 'mix' | 'reset'> {
   /** For each row: `predicted`, `confidence`, `loss`, `belief`, and the method's own notes. */
   columns: Record<string, Float64Array>;
+  hasLearned: boolean;
   /** Left out for a step that included compiling. */
   milliseconds?: number;
 }
@@ -51,11 +52,12 @@ export class Recorder {
     const compiled = `${method} ${at(step.logits.shape, 0)}`;
     const milliseconds = this.warmedUp.has(compiled) ? elapsed : undefined;
     this.warmedUp.add(compiled);
-    const entry: Entry = { ...(await this.entryOf(step, batch)), milliseconds };
+    const hasLearned = step.gradients !== undefined;
+    const entry: Entry = { ...(await this.observe(step, batch)), hasLearned, milliseconds };
     return { state: step.state, entry };
   }
 
-  private async entryOf(step: Step, batch: number): Promise<Entry> {
+  private async observe(step: Step, batch: number) {
     const { timeline } = this;
     const slot = at(timeline.batches, batch);
     const labels = rowsIn(slot).map((row) => timeline.knownLabelOf(row) ?? 0);

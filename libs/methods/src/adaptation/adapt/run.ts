@@ -153,7 +153,7 @@ export const adapt = implement(adaptKind, {
     await writeComparison(job, loaded, outcomes, scores);
     const summary: Summary = { rows: timeline.rows, repeatedRows: reports.countRepeats(timeline) };
     for (const [index, outcome] of outcomes.entries()) {
-      warningsOf(outcome, source).forEach(job.warn);
+      warningsOf(outcome, source, entry(loaded.methods, outcome.method)).forEach(job.warn);
       await writeMethod(job, loaded, outcome);
       await writeModel(job, loaded, at(runs, index));
       Object.assign(summary, prefixKeys(outcome.method, at(scores, index)));

@@ -1,4 +1,5 @@
 import { groupBy, sumOf } from '@shiftwork/protocol';
+import type { Adapter } from '../adapter';
 import type { Outcome } from './outcome';
 
 /** Fewer rows than this say too little of how a run ended. */
@@ -8,8 +9,12 @@ const LEAST_RESETS = 5;
 
 const GENTLER = 'Lower its learning rate, or wrap it in asr or rdumb.';
 
-export function warningsOf(outcome: Outcome, source: Outcome): string[] {
-  const found = [findCollapse(outcome, source), findRestlessness(outcome)];
+export function warningsOf(outcome: Outcome, source: Outcome, { learner }: Adapter): string[] {
+  const found = [
+    findCollapse(outcome, source),
+    findRestlessness(outcome),
+    learner && findIdleness(outcome),
+  ];
   return found.flatMap((fault) => (fault ? [`"${outcome.method}" ${fault}`] : []));
 }
 
@@ -49,4 +54,10 @@ function findRestlessness({ resets, entries }: Outcome): string | undefined {
   return isRestless
     ? `reset after ${resets} of ${entries.length} batches, so it can hardly learn. ${cure}`
     : undefined;
+}
+
+function findIdleness({ entries, resets }: Outcome): string | undefined {
+  const cure = 'Loosen its filters, or give it larger batches or a longer stream.';
+  const isIdle = resets === 0 && !entries.some(({ hasLearned }) => hasLearned);
+  return isIdle ? `took no step, as it never had rows to learn from. ${cure}` : undefined;
 }

@@ -12,11 +12,11 @@ import {
   type Weights,
   where,
 } from '@shiftwork/engine';
-import { count, entry, fraction, mapValues, range } from '@shiftwork/protocol';
+import { entry, fraction, mapValues, range } from '@shiftwork/protocol';
 import type { Random } from '@shiftwork/random';
 import { z } from 'zod';
 import { type Adapter, type Batch, defineAdapter } from '../adapter';
-import { augmentationOf } from '../parts/augmentation';
+import { augmentationOf, copyCount } from '../parts/augmentation';
 import { compileOn } from '../parts/compile';
 import { confidenceOf, OVER_ROWS, softCrossEntropy } from '../parts/rows';
 import { averaging, type Learning, type Lesson, Student } from '../parts/student';
@@ -39,7 +39,7 @@ export const cotta = defineAdapter({
     threshold: fraction
       .default(0.92)
       .describe("It augments while the source's mean confidence is below this."),
-    copies: count.default(32).describe('How many augmented copies the teacher averages.'),
+    copies: copyCount.default(32).describe('How many augmented copies the teacher averages.'),
     teacherMomentum,
     restore: fraction
       .default(0.01)

@@ -7,9 +7,9 @@ import {
   type Weights,
 } from '@shiftwork/engine';
 import { entropy } from '@shiftwork/learning';
-import { at, count, range } from '@shiftwork/protocol';
+import { at, range } from '@shiftwork/protocol';
 import { type Adapter, type Batch, defineAdapter, type View } from '../adapter';
-import { augmentationOf } from '../parts/augmentation';
+import { augmentationOf, copyCount } from '../parts/augmentation';
 import { compileOn } from '../parts/compile';
 import { joinRows, splitRows } from '../parts/memory';
 import { meanPrediction } from '../parts/rows';
@@ -22,7 +22,7 @@ export const memo = defineAdapter({
   description: 'For each row alone, one step makes augmented copies agree. Then it is forgotten.',
   options: {
     ...trainingOptions('all', { name: 'sgd', lr: 0.005, momentum: 0 }),
-    copies: count.default(16).describe('Augmented copies of each row.'),
+    copies: copyCount.default(16).describe('Augmented copies of each row.'),
   },
   create(options, context): Adapter<null> {
     const { shape } = context.classifier;
@@ -48,18 +48,17 @@ export const memo = defineAdapter({
       async step(state, { inputs, random }) {
         const views: View[] = [];
         for (const [row, values] of splitRows(inputs).entries()) {
-          views.push(
-            await adaptTo({ inputs: joinRows([values], shape), random: random.fork(row) }),
-          );
+          const alone = { inputs: joinRows([values], shape), random: random.fork(row) };
+          views.push(await adaptTo(alone));
         }
-        const join = (key: keyof View) =>
-          joinRows(
-            views.map((view) => floatsOf(view[key])),
-            at(views, 0)[key].shape.slice(1),
-          );
-        const view = { logits: join('logits'), features: join('features') };
+        const view = { logits: joined(views, 'logits'), features: joined(views, 'features') };
         return { state, view, logits: view.logits };
       },
     };
   },
 });
+
+function joined(views: View[], part: keyof View): Tensor {
+  const rows = views.map((view) => floatsOf(view[part]));
+  return joinRows(rows, at(views, 0)[part].shape.slice(1));
+}

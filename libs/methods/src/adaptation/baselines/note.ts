@@ -1,8 +1,8 @@
-import { gradient, mean, type Weights, type WeightValues } from '@shiftwork/engine';
+import { gradient, mean, type Tensor, type Weights, type WeightValues } from '@shiftwork/engine';
 import { at, fraction, nonNegativeNumber } from '@shiftwork/protocol';
 import { type Adapter, type Batch, defineAdapter, requireBatchNorm } from '../adapter';
 import { compileOn } from '../parts/compile';
-import { joinRows, memoryOptions, splitRows } from '../parts/memory';
+import { joinRows, memoryOptions, rehearse } from '../parts/memory';
 import { weightedEntropy } from '../parts/rows';
 import { blended, type Estimator, record, storedOf } from '../parts/statistics';
 import { type Learning, type Lesson, Student } from '../parts/student';
@@ -45,7 +45,7 @@ export const note = defineAdapter({
       const loss = mean(uncertainty(logits, lesson.classWeights));
       return { gradients: gradient(loss, lesson.weights), moved };
     });
-    const see = (state: State, { inputs }: Pick<Batch, 'inputs'>) =>
+    const see = (state: State, inputs: Tensor) =>
       student.see(inputs, { ...state.weights, ...state.statistics });
 
     async function learn(state: State, batch: Batch) {
@@ -63,7 +63,7 @@ export const note = defineAdapter({
       learner: {
         ...student.learner,
         uncertainty,
-        featuresOf: async (state: State, inputs) => (await see(state, { inputs })).features,
+        featuresOf: async (state: State, inputs) => (await see(state, inputs)).features,
       },
       start: (origin) => ({
         ...student.start(origin),
@@ -73,21 +73,16 @@ export const note = defineAdapter({
         seen: 0,
       }),
       async step(start, batch) {
-        const view = await see(start, batch);
+        const view = await see(start, batch.inputs);
         const labels = likeliestClasses(view.logits);
         const random = batch.random.fork('memory');
-        let last: { state: State; gradients?: Weights } = { state: start };
-        for (const [row, values] of splitRows(batch.inputs).entries()) {
-          const next = offer(
-            last.state,
-            { values, label: at(labels, row) },
-            options.memory,
-            random,
-          );
-          const state = { ...last.state, ...next, seen: last.state.seen + 1 };
-          last = state.seen % options.every === 0 ? await learn(state, batch) : { ...last, state };
-        }
-        return { ...last, view, logits: view.logits };
+        const learned = await rehearse(start, batch.inputs, {
+          every: options.every,
+          learn: (state) => learn(state, batch),
+          remember: (state, values, row) =>
+            offer(state, { values, label: at(labels, row) }, options.memory, random),
+        });
+        return { ...learned, view, logits: view.logits };
       },
     };
   },

@@ -14,7 +14,7 @@ import { at, range } from '@shiftwork/protocol';
 import { type Adapter, type Batch, defineAdapter, requireBatchNorm } from '../adapter';
 import { augmentationOf } from '../parts/augmentation';
 import { compileOn } from '../parts/compile';
-import { joinRows, memoryOptions, splitRows } from '../parts/memory';
+import { joinRows, memoryOptions, rehearse } from '../parts/memory';
 import { meanOfKept, softCrossEntropy } from '../parts/rows';
 import { blended, normalizingWith, ofKeptRows, storedOf } from '../parts/statistics';
 import { averaging, type Learning, type Lesson, Student } from '../parts/student';
@@ -110,15 +110,20 @@ export const rotta = defineAdapter({
         const view = await student.see(batch.inputs, teacherOf(start));
         const labels = likeliestClasses(view.logits);
         const entropies = numbersOf(await entropiesOf(view.logits));
-        let last: { state: State; gradients?: Weights } = { state: start };
-        for (const [row, values] of splitRows(batch.inputs).entries()) {
-          const { memory, seen } = last.state;
-          const item = { values, label: at(labels, row), entropy: at(entropies, row), born: seen };
-          const next = offer(memory, item, options.memory, classifier.classCount);
-          const state = { ...last.state, memory: next, seen: seen + 1 };
-          last = state.seen % options.every === 0 ? await learn(state, batch) : { ...last, state };
-        }
-        return { ...last, view, logits: view.logits };
+        const learned = await rehearse(start, batch.inputs, {
+          every: options.every,
+          learn: (state) => learn(state, batch),
+          remember({ memory, seen }, values, row) {
+            const item = {
+              values,
+              label: at(labels, row),
+              entropy: at(entropies, row),
+              born: seen,
+            };
+            return { memory: offer(memory, item, options.memory, classifier.classCount) };
+          },
+        });
+        return { ...learned, view, logits: view.logits };
       },
     };
   },

@@ -61,11 +61,6 @@ export const t3a = defineAdapter({
       directions: unitRows(features),
       entropies: entropy(logits),
     }));
-    const sumsOf = (templates: Template[]) =>
-      joinRows(
-        templates.map(({ sum }) => sum),
-        [width],
-      );
 
     /** `scores` say under which class each feature goes. */
     async function file(templates: Template[], features: Tensor, logits: Tensor, scores: Tensor) {
@@ -109,6 +104,11 @@ export const t3a = defineAdapter({
     };
   },
 });
+
+function sumsOf(templates: Template[]): Tensor {
+  const sums = templates.map(({ sum }) => sum);
+  return joinRows(sums, [at(sums, 0).length]);
+}
 
 /** When none is ever dropped, the sum is all that needs keeping. */
 function extend(template: Template, added: Support[], most: number | 'all'): Template {

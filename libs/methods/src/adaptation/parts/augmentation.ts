@@ -13,14 +13,17 @@ import {
   transpose,
   type Value,
 } from '@shiftwork/engine';
-import { at, range, sumOf } from '@shiftwork/protocol';
+import { at, numeric, range, sumOf } from '@shiftwork/protocol';
 import { type Random, standardNormals } from '@shiftwork/random';
+import { z } from 'zod';
 import { type AdapterContext, UnsuitableError } from '../adapter';
 import { COLOUR_CHANGES, type ColourChange } from './colours';
 import { compileOn } from './compile';
 
 const NOISE = 0.005;
 const BLUR_OFFSETS = [-2, -1, 0, 1, 2];
+
+export const copyCount = numeric(z.number().int().min(1).max(1024));
 
 /** One draw changes all images of a batch alike. */
 export type Augmentation = (images: Tensor, random: Random) => Promise<Tensor>;

@@ -1,6 +1,7 @@
 import { rowAt } from '@shiftwork/data';
-import { floatsOf, type Shape, type Tensor, tensor } from '@shiftwork/engine';
-import { at, count, groupBy, productOf, range } from '@shiftwork/protocol';
+import { floatsOf, type Shape, type Tensor, tensor, type Weights } from '@shiftwork/engine';
+import { at, count, groupBy, numeric, productOf, range } from '@shiftwork/protocol';
+import { z } from 'zod';
 
 /** A row that is kept for learning from later, under its predicted class. */
 export interface Remembered {
@@ -9,9 +10,35 @@ export interface Remembered {
 }
 
 export const memoryOptions = {
-  memory: count.default(64).describe('How many rows it keeps to learn from.'),
+  memory: numeric(z.number().int().min(1).max(4096))
+    .default(64)
+    .describe('How many rows it keeps to learn from.'),
   every: count.default(64).describe('Rows between two steps.'),
 };
+
+interface Habits<State> {
+  /** Rows between two steps. */
+  every: number;
+  remember(state: State, values: Float32Array, row: number): Partial<State>;
+  learn(state: State): Promise<{ state: State; gradients: Weights }>;
+}
+
+/** Offers a batch to a memory row by row, and learns from the memory whenever that is due. */
+export async function rehearse<State extends { seen: number }>(
+  start: State,
+  batch: Tensor,
+  habits: Habits<State>,
+) {
+  let state = start;
+  let gradients: Weights | undefined;
+  for (const [row, values] of splitRows(batch).entries()) {
+    state = { ...state, ...habits.remember(state, values, row), seen: state.seen + 1 };
+    if (state.seen % habits.every === 0) {
+      ({ state, gradients } = await habits.learn(state));
+    }
+  }
+  return { state, gradients };
+}
 
 /** Copies, so that one kept row does not keep its whole batch alive. */
 export function splitRows(batch: Tensor): Float32Array[] {

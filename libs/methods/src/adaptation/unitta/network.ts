@@ -1,10 +1,11 @@
 import {
+  type BatchNormLayer,
   type BatchNormMode,
   type Compiled,
   concat,
-  floatsOf,
   item,
   normalizeWith,
+  numbersOf,
   placeholder,
   slice,
   type Statistics,
@@ -13,7 +14,6 @@ import {
   type Tensor,
   tensor,
   type Traced,
-  type Value,
 } from '@shiftwork/engine';
 import type { Classifier } from '@shiftwork/learning';
 import { at, entry, range } from '@shiftwork/protocol';
@@ -67,7 +67,7 @@ export class BalancedNetwork {
     this.sourceTable = { mean: this.stored('mean'), variance: this.stored('variance') };
     this.read = device.compile(([inputs, table]) => {
       const batchNorm: BatchNormMode = (input, layer) =>
-        normalizeWith(input, this.statisticsOf(table, this.find(layer.storedNames.mean)), layer);
+        normalizeWith(input, this.statisticsOf(table, this.find(layer)), layer);
       return viewOf(classifier, inputs, { batchNorm });
     });
     this.moveShared = device.compile((pass) => this.definePass(pass, rates));
@@ -76,14 +76,8 @@ export class BalancedNetwork {
 
   /** A pass in which each layer first moves the one table, and then normalises with it. */
   async passGlobally(inputs: Tensor, table: Table, labels: number[]) {
-    const passed = await this.moveShared(
-      this.passOf(
-        inputs,
-        [table],
-        labels,
-        labels.map(() => 0),
-      ),
-    );
+    const domains = labels.map(() => 0);
+    const passed = await this.moveShared(this.passOf(inputs, [table], labels, domains));
     return { ...passed, table: at(passed.tables, 0) };
   }
 
@@ -96,8 +90,7 @@ export class BalancedNetwork {
   }
 
   statisticsOf(table: Statistics, layer: Layer): Statistics {
-    const statistics = balanced(columnsOf(table, layer), this.classifier.classCount);
-    return mapTable(statistics, (part) => item(part, 0));
+    return firstOf(balanced(columnsOf(table, layer), this.classifier.classCount));
   }
 
   private passOf(inputs: Tensor, tables: Table[], labels: number[], domains: number[]): Pass {
@@ -109,58 +102,40 @@ export class BalancedNetwork {
   private definePass({ inputs, tables, domains, lines }: Traced<Pass>, rates: Rates) {
     const { classCount } = this.classifier;
     const stacked = joinTables(tables, 0);
-    const visited: { rows: Statistics; moved: Statistics }[] = [];
+    const ofRows: Statistics[] = [];
+    const movedParts: Statistics[] = [];
     const batchNorm: BatchNormMode = (input, layer) => {
       const rows = rowStatistics(input);
-      const moved = updated(
-        columnsOf(stacked, this.find(layer.storedNames.mean)),
-        rows,
-        lines,
-        rates,
-      );
-      visited.push({ rows, moved });
-      const statistics = balanced(moved, classCount);
-      return tables.length === 1
-        ? normalizeWith(
-            input,
-            mapTable(statistics, (part) => item(part, 0)),
-            layer,
-          )
-        : normalizeRows(
-            input,
-            mapTable(statistics, (part) => take(part, 0, domains)),
-            layer,
-          );
+      const moved = updated(columnsOf(stacked, this.find(layer)), rows, lines, rates);
+      ofRows.push(rows);
+      movedParts.push(moved);
+      const byDomain = balanced(moved, classCount);
+      if (tables.length === 1) {
+        return normalizeWith(input, firstOf(byDomain), layer);
+      }
+      const byRow = mapTable(byDomain, (part) => take(part, 0, domains));
+      return normalizeRows(input, byRow, layer);
     };
     const view = viewOf(this.classifier, inputs, { batchNorm });
-    const moved = joinTables(
-      visited.map((each) => each.moved),
-      1,
-    );
+    const moved = joinTables(movedParts, 1);
     const tableAt = (index: number) =>
       mapTable(moved, (part) => slice(part, 0, index * classCount, (index + 1) * classCount));
-    const { rows } = at(visited, this.layers.indexOf(this.watched));
+    const rows = at(ofRows, this.layers.indexOf(this.watched));
     return { view, rows, tables: range(tables.length).map(tableAt) };
   }
 
-  private find(storedMean: string): Layer {
-    return at(
-      this.layers,
-      this.layers.findIndex(({ storedNames }) => storedNames.mean === storedMean),
-    );
+  private find({ storedNames }: BatchNormLayer): Layer {
+    const index = this.layers.findIndex((layer) => layer.storedNames.mean === storedNames.mean);
+    return at(this.layers, index);
   }
 
   private stored(part: keyof Table): Tensor {
     const { model, classCount } = this.classifier;
-    const values = Float32Array.from(
-      this.layers.flatMap(({ storedNames }) => [
-        ...floatsOf(entry(model.graph.initializers, storedNames[part])),
-      ]),
+    const tensors = this.layers.map((layer) =>
+      entry(model.graph.initializers, layer.storedNames[part]),
     );
-    return joinRows(
-      range(classCount).map(() => values),
-      [values.length],
-    );
+    const line = Float32Array.from(tensors.flatMap(numbersOf));
+    return joinRows(new Array<Float32Array>(classCount).fill(line), [line.length]);
   }
 }
 
@@ -179,15 +154,16 @@ export function listLayers(classifier: Classifier): Layer[] {
   return layers;
 }
 
+function firstOf(byDomain: Statistics): Statistics {
+  return mapTable(byDomain, (part) => item(part, 0));
+}
+
 function columnsOf(table: Statistics, { start, end }: Layer): Statistics {
   return mapTable(table, (part) => slice(part, 1, start, end));
 }
 
 function joinTables(tables: readonly Statistics[], axis: number): Statistics {
-  const join = (part: keyof Table): Value =>
-    concat(
-      tables.map((table) => table[part]),
-      axis,
-    );
-  return { mean: join('mean'), variance: join('variance') };
+  const means = tables.map(({ mean }) => mean);
+  const variances = tables.map(({ variance }) => variance);
+  return { mean: concat(means, axis), variance: concat(variances, axis) };
 }

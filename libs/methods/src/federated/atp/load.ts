@@ -99,10 +99,9 @@ function createBaselines(job: Job, classifier: Classifier, sources: Clients) {
     .flatMap(({ settings }) => settings.flatMap(({ chosen }) => chainOf(chosen)))
     .some(({ name }) => NEEDING_REFERENCE.includes(name));
   const reference = needsReference ? pool(sources, job.random('reference')) : undefined;
+  const context = { classifier, device, warn, reference };
   const baselines = all.map(({ label, settings }) => {
-    const created = settings.flatMap((setting) =>
-      unlessUnsuitable(label, setting, { classifier, device, warn, reference }),
-    );
+    const created = settings.flatMap((setting) => unlessUnsuitable(label, setting, context));
     return [label, created] as const;
   });
   return Object.fromEntries(baselines.filter(([, created]) => created.length > 0));
