@@ -6,7 +6,7 @@ import { describe, expect, it } from 'vitest';
 import { withHead, withoutLastBias } from '../../src/reliability/geometric-odin/head';
 import { buildScale } from '../../src/reliability/geometric-odin/scale';
 import { imageFile, imagePort, modelFile, saved } from '../diffusion-support';
-import { expectSameFromEveryCheckpoint, near, refusal, run, weightsOf } from '../reference';
+import { expectSameFromEveryCheckpoint, fileWith, near, refusal, run, weightsOf } from '../reference';
 import { bothGradients, compute, deployed, images, members } from './support';
 
 const spec = (inputs, params = {}) => ({ kind: 'train.geometric-odin', inputs, params });
@@ -94,6 +94,16 @@ describe('calibration', () => {
 
     const alone = await run(spec({ model: saved(trained, 'trained/model'), calibration, test }));
     expect(weightsOf(alone)).toEqual(weightsOf(trained));
+  });
+
+  it('stays near the raw logits where those are sure and wrong, and says so', async () => {
+    const model = fileWith(headed('alpha-beta').toOnnx());
+    const features = range(40).flatMap((row) => (row % 2 === 0 ? [8, 0] : [0, 8]));
+    const labels = range(40).map((row) => (row < 4 ? 2 : row % 2));
+    const sure = imageFile([40, 2], features, labels);
+    const { summary, warnings } = await run(spec({ model, calibration: sure, test: sure }));
+    expect(summary['calibrated/nll']).toBeLessThan(1.5 * summary['raw/nll']);
+    expect(warnings).toContainEqual(expect.stringContaining('it can only sharpen'));
   });
 
   it('is cross-validated without test rows', async () => {

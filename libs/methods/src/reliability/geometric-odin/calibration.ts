@@ -22,7 +22,7 @@ import { at, range } from '@shiftwork/protocol';
 import { unrecorded } from '../../common/stages';
 import { trainEpochs } from '../../common/train-epochs';
 import { joinRows, mapRows, withValues } from '../rows';
-import type { Answers } from '../scores';
+import { type Answers, scoreAnswers } from '../scores';
 import { NORM, withHead } from './head';
 import type { GeometricOdinKind } from './kind';
 import { buildScale } from './scale';
@@ -51,6 +51,7 @@ export class Calibration {
 
   async fit(): Promise<Classifier> {
     const scale = await this.fitScale(this.cached);
+    await this.warnIfWorse(scale);
     return withHead(this.raw, scale, 'logits').havingSeen(this.cached);
   }
 
@@ -69,6 +70,21 @@ export class Calibration {
     return { logits: joinRows(logits), labels: labelsOf(cached, parts.flat()) };
   }
 
+  private async warnIfWorse(scale: Model): Promise<void> {
+    const { job, cached } = this;
+    const lossOf = async (toLogits: (rows: Value) => Value) => {
+      const logits = await mapRows(cached, job.device.compile<Tensor, Value>(toLogits));
+      return scoreAnswers({ logits, labels: labelsOf(cached) }).nll;
+    };
+    const before = await lossOf(rawLogits);
+    const after = await lossOf((rows) => scaledLogits(scale, rows));
+    if (after > before) {
+      const fault = `The new head raises the NLL from ${before.toFixed(3)} to ${after.toFixed(3)}`;
+      const cure = 'If the raw logits are too sure already, give raw/model to "calibrate"';
+      job.warn(`${fault}, as it can only sharpen. ${cure}.`);
+    }
+  }
+
   private async fitScale(data: Dataset): Promise<Model> {
     const { job, start } = this;
     const { calibration } = job.params;
@@ -78,7 +94,7 @@ export class Calibration {
     };
     const settings = { ...calibration, shuffle: true, augment: { name: 'none' as const } };
     const { weights } = await trainEpochs(unrecorded(job), settings, {
-      trainer: new Trainer(job.device, start, calibration.optimizer, objective),
+      trainer: new Trainer(job.device, start, calibration.optimizer, objective, { clipNorm: calibration.clipNorm }),
       data,
       readBatch,
       validate: () => Promise.resolve({}),
@@ -87,9 +103,12 @@ export class Calibration {
   }
 }
 
+function rawLogits(cached: Value): Value {
+  return slice(cached, 1, 0, cached.dimension(1) - 1);
+}
+
 function scaledLogits(scale: Model, cached: Value, weights?: WeightValues): Value {
-  const classCount = cached.dimension(1) - 1;
-  const logits = slice(cached, 1, 0, classCount);
-  const norm = slice(cached, 1, classCount, classCount + 1);
+  const logits = rawLogits(cached);
+  const norm = slice(cached, 1, logits.dimension(1), cached.dimension(1));
   return mul(logits, at(scale.forward([logits, norm], { weights }), 0));
 }

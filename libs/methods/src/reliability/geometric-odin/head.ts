@@ -45,7 +45,7 @@ export function withHead(classifier: Classifier, scale: Model, reads: 'features'
 /** The classifier of the raw logits. One without the head comes back as it is. */
 export function withoutHead(classifier: Classifier): Classifier {
   const { model, classCount } = classifier;
-  const product = model.graph.nodes.find(({ outputs }) => outputs.includes(SCALED));
+  const product = model.graph.nodes.find(({ name }) => name === SCALED);
   if (!product) {
     return classifier;
   }

@@ -23,6 +23,8 @@ const loop = (epochs: number) => ({
 
 const calibration = z.strictObject({
   ...loop(20),
+  // One sure mistake can throw alpha to its clamp, from where no gradient brings it back.
+  clipNorm: fineTuning.clipNorm.default(0.1),
   folds: numeric(z.number().int().min(2).max(100))
     .default(5)
     .describe('Without inputs.test, the calibrated head is scored over this many folds.'),
