@@ -6,7 +6,14 @@ import { describe, expect, it } from 'vitest';
 import { withHead, withoutLastBias } from '../../src/reliability/geometric-odin/head';
 import { buildScale } from '../../src/reliability/geometric-odin/scale';
 import { imageFile, imagePort, modelFile, saved } from '../diffusion-support';
-import { expectSameFromEveryCheckpoint, fileWith, near, refusal, run, weightsOf } from '../reference';
+import {
+  expectSameFromEveryCheckpoint,
+  fileWith,
+  near,
+  refusal,
+  run,
+  weightsOf,
+} from '../reference';
 import { bothGradients, compute, deployed, images, members } from './support';
 
 const spec = (inputs, params = {}) => ({ kind: 'train.geometric-odin', inputs, params });

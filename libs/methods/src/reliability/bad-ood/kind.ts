@@ -3,7 +3,6 @@ import { modelInput, optimizers, schedules } from '@shiftwork/learning';
 import {
   count,
   defineKind,
-  type FieldError,
   nonNegativeNumber,
   oneOrMany,
   oneOrNamed,
@@ -22,6 +21,7 @@ import { comparisonOutputs } from '../../detection/comparison';
 import { denoiserInput, schedulerInput } from '../../diffusion/denoisers/inputs';
 import { checkTestInputs, papersOptimizer, testInputs } from '../options';
 import { calibrators } from './calibrators';
+import { checkFilter, checkPool, checkSteps } from './checks';
 import { filters } from './filters';
 import { synthesisOptions } from './synthesizer';
 
@@ -81,65 +81,9 @@ const params = z.strictObject({
   ...fineTuning,
 });
 
-interface Spec {
+export interface BadOodSpec {
   inputs: z.output<typeof inputs>;
   params: z.output<typeof params>;
-}
-
-function checkPool({ inputs: given, params: { synthesis } }: Spec): FieldError[] {
-  const makesNone = (synthesis.count ?? (given.candidates ? 0 : 1)) === 0;
-  return failing([
-    [
-      makesNone && !given.candidates,
-      'params.synthesis.count',
-      'is 0. Raise it, or give inputs.candidates.',
-    ],
-    [
-      makesNone && !!(given.encoder ?? given.denoiser),
-      'params.synthesis.count',
-      'must be above 0 to use an encoder or a denoiser.',
-    ],
-    [
-      !given.encoder !== !given.decoder,
-      'inputs.decoder',
-      'and inputs.encoder go together. Give both, or neither.',
-    ],
-    [
-      !!given.scheduler && !given.denoiser,
-      'inputs.scheduler',
-      'needs the inputs.denoiser that it describes.',
-    ],
-    [
-      synthesis.steps > synthesis.startStep + 1,
-      'params.synthesis.steps',
-      'can be at most startStep + 1.',
-    ],
-    [
-      synthesis.byVariance && (synthesis.eta === 0 || synthesis.steps === 1),
-      'params.synthesis.byVariance',
-      'would stop every push, as no step adds noise. Turn it off.',
-    ],
-  ]);
-}
-
-function checkFilter({ inputs: given, params: { filter } }: Spec): FieldError[] {
-  return failing([
-    [filter.low >= filter.high, 'params.filter.low', 'must be below "high".'],
-    [
-      filter.name === 'band' && !given.outliers,
-      'params.filter',
-      'needs inputs.outliers to calibrate a band on. Give some, or choose "quantiles".',
-    ],
-    [
-      !!given.outliers && !given.validation,
-      'inputs.outliers',
-      'needs inputs.validation, the familiar images to calibrate on.',
-    ],
-  ]);
-}
-
-function failing(rules: [isBroken: boolean, path: string, message: string][]): FieldError[] {
-  return rules.filter(([isBroken]) => isBroken).map(([, path, message]) => ({ path, message }));
 }
 
 export const badOodKind = defineKind({
@@ -173,6 +117,7 @@ export const badOodKind = defineKind({
     ...checkStartingPoint(spec),
     ...checkTestInputs(spec.inputs),
     ...checkPool(spec),
+    ...checkSteps(spec),
     ...checkFilter(spec),
   ],
 });

@@ -30,11 +30,8 @@ async function calibrate(
   const score = scorerOf(classifier, job.device);
   const rows = balanced(await score(validation), await score(outliers));
   const calibration = calibrators.create(job.params.calibration, rows);
-  await job.output(
-    'calibration',
-    jsonOutput('calibration.json', { version: 1, ...calibration }),
-    label,
-  );
+  const file = jsonOutput('calibration.json', { version: 1, ...calibration });
+  await job.output('calibration', file, label);
   return calibration;
 }
 
@@ -71,13 +68,10 @@ async function trainBaselines(job: Job, stages: Stages, pool: Dataset, keptCount
 async function warnOfLeaks(job: Job): Promise<void> {
   const { classifier, data, validation, outliers, candidates, test, ood } = await job.once(load);
   warnOfSeenRows(job, classifier.havingSeen(data), [validation]);
-  const shaping = [
-    data,
-    outliers ?? [],
-    outliers && validation ? validation : [],
-    Object.values(candidates),
-  ].flat();
-  const learner = shaping.reduce((sofar, dataset) => sofar.havingSeen(dataset), classifier);
+  let learner = classifier;
+  for (const dataset of [data, outliers, outliers && validation, ...Object.values(candidates)]) {
+    learner = dataset ? learner.havingSeen(dataset) : learner;
+  }
   warnOfSeenRows(job, learner, [test, ...Object.values(ood)]);
 }
 

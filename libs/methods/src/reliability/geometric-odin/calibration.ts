@@ -94,7 +94,9 @@ export class Calibration {
     };
     const settings = { ...calibration, shuffle: true, augment: { name: 'none' as const } };
     const { weights } = await trainEpochs(unrecorded(job), settings, {
-      trainer: new Trainer(job.device, start, calibration.optimizer, objective, { clipNorm: calibration.clipNorm }),
+      trainer: new Trainer(job.device, start, calibration.optimizer, objective, {
+        clipNorm: calibration.clipNorm,
+      }),
       data,
       readBatch,
       validate: () => Promise.resolve({}),

@@ -1,5 +1,5 @@
 import { filled, type Model, scalar } from '@shiftwork/engine';
-import { type Features, NetworkBuilder } from '@shiftwork/learning';
+import { NetworkBuilder } from '@shiftwork/learning';
 import type { Random } from '@shiftwork/random';
 
 export const VARIANTS = ['alpha-beta', 'alpha', 'beta', 'constants', 'vanilla'] as const;
@@ -15,37 +15,29 @@ const LEAST_ALPHA_LOGIT = -30;
  */
 export function buildScale(variant: Variant, width: number, random: Random): Model {
   const network = new NetworkBuilder([width], random);
-  const norm = network.addInput('norm', [1]);
-  const apply = (type: string, name: string, ...inputs: Features[]) =>
-    network.add(
-      type,
-      name,
-      inputs.map((input) => input.name),
-      [1],
-    );
-  const stored = (name: string, value: number) => ({
-    name: network.store(name, scalar(value)),
-    shape: [],
-  });
+  const norm = network.addInput('norm', [1]).name;
+  const apply = (type: string, name: string, ...inputs: string[]) =>
+    network.add(type, name, inputs, [1]).name;
   const learned = (name: string) =>
     variant === 'constants'
       ? learnedConstant(network, name, norm)
-      : network.linear(name, network.input, 1);
+      : network.linear(name, network.input, 1).name;
 
-  const one = stored('one', 1);
-  const clamped = apply('Max', 'clamped', learned('alpha'), stored('least', LEAST_ALPHA_LOGIT));
+  const one = network.store('one', scalar(1));
+  const least = network.store('least', scalar(LEAST_ALPHA_LOGIT));
+  const clamped = apply('Max', 'clamped', learned('alpha'), least);
   const odds = apply('Exp', 'odds', apply('Neg', 'negated', clamped));
   const ofAlpha = apply('Add', 'ofAlpha', odds, one);
   const offset = apply('Softplus', 'offset', learned('beta'));
   const ofBeta = apply('Add', 'ofBeta', apply('Div', 'relative', offset, norm), one);
   const ofBoth = apply('Mul', 'ofBoth', ofAlpha, ofBeta);
   const scales = { 'alpha-beta': ofBoth, constants: ofBoth, alpha: ofAlpha, beta: ofBeta };
-  return network.finish(scales[variant], 'scale');
+  return network.finish({ name: scales[variant], shape: [1] }, 'scale');
 }
 
 /** A lone number in a graph is not taken for a weight, so it is written as a layer that reads 1. */
-function learnedConstant(network: NetworkBuilder, name: string, norm: Features): Features {
-  const ones = network.add('Sign', `${name}.ones`, [norm.name], [1]);
+function learnedConstant(network: NetworkBuilder, name: string, norm: string): string {
+  const ones = network.add('Sign', `${name}.ones`, [norm], [1]);
   const weight = network.store(`${name}.weight`, filled([1, 1], 0));
-  return network.add('MatMul', name, [ones.name, weight], [1]);
+  return network.add('MatMul', name, [ones.name, weight], [1]).name;
 }

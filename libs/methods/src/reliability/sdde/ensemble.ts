@@ -4,6 +4,7 @@ import {
   concat,
   type Device,
   findLastLinear,
+  type LinearLayer,
   Model,
   mul,
   nodeOf,
@@ -19,8 +20,6 @@ import { type Batch, Classifier, joinRecords } from '@shiftwork/learning';
 import { at, entry, InputError, mapValues } from '@shiftwork/protocol';
 import { extended, type Layers, portOf, renamed } from '../graphs';
 import { chooseTap, type MapOptions, mapSimilarity, saliencyMap } from './maps';
-
-type Linear = Record<'weight' | 'bias', Tensor>;
 
 /** Classifiers of the same rows and classes, whose mean logits are the prediction. It never changes. */
 export class Ensemble {
@@ -92,29 +91,11 @@ export class Ensemble {
     if (layers.length < this.members.length) {
       return this.averaged(temperature);
     }
-    const factor = 1 / (layers.length * temperature);
-    const fuse = device.compile<Linear[], Traced<Linear>>((all) => ({
-      weight: mul(
-        concat(
-          all.map(({ weight }) => weight),
-          1,
-        ),
-        factor,
-      ),
-      bias: mul(all.map(({ bias }) => bias).reduce(add), factor),
-    }));
-    const { weight, bias } = await fuse(layers.map(({ weight, bias }) => ({ weight, bias })));
-    const flat = layers.map(({ features }, index) =>
-      nodeOf('Flatten', `features${index + 1}`, [features]),
-    );
+    const { weight, bias } = await meanLayer(device, layers, temperature);
+    const parts = layers.map((_, index) => `features${index + 1}`);
     const nodes = [
-      ...flat,
-      nodeOf(
-        'Concat',
-        'features',
-        flat.map(({ name }) => name),
-        { axis: 1 },
-      ),
+      ...layers.map(({ features }, index) => nodeOf('Flatten', at(parts, index), [features])),
+      nodeOf('Concat', 'features', parts, { axis: 1 }),
       nodeOf('Gemm', 'logits', ['features', 'weight', 'bias'], { transB: 1 }),
     ];
     return this.joinedBy({ nodes, initializers: { weight, bias } });
@@ -128,6 +109,16 @@ export class Ensemble {
     const model = extended(at(graphs, 0), [...graphs.slice(1), head], [output]);
     return new Classifier(model, first.shape, first.classes, seenByAny(this.members));
   }
+}
+
+/** The layer that gives the mean of these layers' results from their inputs side by side. */
+function meanLayer(device: Device, layers: LinearLayer[], temperature: number) {
+  const factor = 1 / (layers.length * temperature);
+  const join = device.compile<Record<'weights' | 'biases', Tensor[]>, Record<'weight' | 'bias', Value>>(({ weights, biases }) => ({
+    weight: mul(concat(weights, 1), factor),
+    bias: mul(biases.reduce(add), factor),
+  }));
+  return join({ weights: layers.map(({ weight }) => weight), biases: layers.map(({ bias }) => bias) });
 }
 
 function withSharedInput(graph: OnnxGraph): OnnxGraph {

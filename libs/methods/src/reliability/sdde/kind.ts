@@ -85,6 +85,9 @@ function checkMembers(spec: Spec): FieldError[] {
     const message = `is ${members}, but inputs.model names ${length}. Remove it.`;
     return [{ path: 'params.members', message }];
   }
+  if (length > MOST_MEMBERS) {
+    return [{ path: 'inputs.model', message: `names ${length} members. Give at most ${MOST_MEMBERS}.` }];
+  }
   if (spec.inputs.data && length === 1 && diversity.name !== 'none') {
     return [{ path: 'params.diversity', message: 'needs two members. For one, choose "none".' }];
   }

@@ -66,6 +66,7 @@ async function temperatureFor(job: Job, ensemble: Ensemble, validation: Dataset)
 async function run(job: Job): Promise<Summary> {
   const { ensemble: start, data, validation, test, ood } = await job.once(load);
   if (job.params.tap !== undefined) {
+    // A wrong tap is refused even where no penalty reads it.
     start.taps();
   }
   const { ensemble, summary } = data
