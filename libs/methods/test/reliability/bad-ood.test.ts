@@ -34,6 +34,13 @@ describe('with a ready pool', () => {
     expect(JSON.parse(outputs.calibration)).toMatchObject({ version: 1, form: 'beta' });
   });
 
+  it('says so when the score cannot tell the real outliers from familiar images', async () => {
+    const inputs = { candidates: outliers, validation: images, outliers: images };
+    const { summary, warnings } = await run(spec(inputs, { calibration: 'isotonic' }));
+    expect(summary['pool/probability']).toBe(0.5);
+    expect(warnings).toContainEqual(expect.stringContaining('its calibration is flat'));
+  });
+
   it('retrains from the start on the kept rows alone', async () => {
     const filter = { low: 0.2, high: 0.7 };
     const result = await run(spec({ candidates: outliers }, { filter }));

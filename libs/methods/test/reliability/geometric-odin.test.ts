@@ -82,6 +82,15 @@ function blobs(name, rows) {
 const [data, calibration, test] = [blobs('data', 200), blobs('held', 100), blobs('test', 300)];
 const small = { architecture: { name: 'mlp', hidden: 8 }, epochs: 5, batchSize: 50 };
 
+/** The raw logits are 8 apart, and wrong on a tenth of the rows. */
+function calibrateOnSureRows(options) {
+  const features = range(40).flatMap((row) => (row % 2 === 0 ? [8, 0] : [0, 8]));
+  const labels = range(40).map((row) => (row < 4 ? 2 : row % 2));
+  const rows = imageFile([40, 2], features, labels);
+  const inputs = { model: fileWith(headed('alpha-beta').toOnnx()), calibration: rows, test: rows };
+  return run(spec(inputs, { calibration: options }));
+}
+
 describe('calibration', () => {
   it('lowers the loss of the raw logits, and changes no prediction and no other weight', async () => {
     const trained = await run(spec({ data, calibration, test }, small));
@@ -104,13 +113,20 @@ describe('calibration', () => {
   });
 
   it('stays near the raw logits where those are sure and wrong, and says so', async () => {
-    const model = fileWith(headed('alpha-beta').toOnnx());
-    const features = range(40).flatMap((row) => (row % 2 === 0 ? [8, 0] : [0, 8]));
-    const labels = range(40).map((row) => (row < 4 ? 2 : row % 2));
-    const sure = imageFile([40, 2], features, labels);
-    const { summary, warnings } = await run(spec({ model, calibration: sure, test: sure }));
-    expect(summary['calibrated/nll']).toBeLessThan(1.5 * summary['raw/nll']);
+    const { summary, warnings } = await calibrateOnSureRows({ batchSize: 4 });
+    expect(summary['calibrated/nll']).toBeLessThan(1.1 * summary['raw/nll']);
     expect(warnings).toContainEqual(expect.stringContaining('it can only sharpen'));
+  });
+
+  it('takes no step longer than the rate times 0.1, however steep the loss', async () => {
+    const afterStep = async (lr, options) => {
+      const step = { epochs: 1, optimizer: { lr, weightDecay: 0 }, ...options };
+      return Object.values(weightsOf(await calibrateOnSureRows(step))).flat();
+    };
+    const start = await afterStep(0);
+    const lengthTo = (end) => Math.hypot(...end.map((value, index) => value - start[index]));
+    expect(lengthTo(await afterStep(0.1))).toBeCloseTo(0.01, 5);
+    expect(lengthTo(await afterStep(0.1, { clipNorm: 1e9 }))).toBeGreaterThan(0.1);
   });
 
   it('is cross-validated without test rows', async () => {

@@ -52,6 +52,6 @@ it("Geometric ODIN's scores read the raw logits, whichever head follows them", a
   const byHand = chunk(raw, 5).map((logits) => Math.max(...logits) - meanOf(logits));
   for (const name of ['raw/model', 'trained/model', 'model']) {
     const rows = tableOf(await detect(saved(trained, name), ['geometric-odin']), 'scores');
-    expect(rows.slice(0, 10).map((row) => row['geometric-odin'])).toEqual(near(byHand, 5));
+    expect(rows.slice(0, 10).map((row) => row['geometric-odin/score'])).toEqual(near(byHand, 5));
   }
 });

@@ -1,12 +1,6 @@
 import { dataInput } from '@shiftwork/data';
 import { modelInput, optimizers, schedules } from '@shiftwork/learning';
-import {
-  count,
-  defineKind,
-  nonNegativeNumber,
-  oneOrMany,
-  oneOrNamed,
-} from '@shiftwork/protocol';
+import { count, defineKind, nonNegativeNumber, oneOrMany, oneOrNamed } from '@shiftwork/protocol';
 import { z } from 'zod';
 import {
   architecture,

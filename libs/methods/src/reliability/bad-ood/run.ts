@@ -30,6 +30,12 @@ async function calibrate(
   const score = scorerOf(classifier, job.device);
   const rows = balanced(await score(validation), await score(outliers));
   const calibration = calibrators.create(job.params.calibration, rows);
+  if (new Set(rows.map((row) => probabilityOf(calibration, row.score))).size === 1) {
+    const fault = `The ${label ?? 'filtered'} model scores inputs.outliers no lower than familiar images`;
+    job.warn(
+      `${fault}, so its calibration is flat. Train longer, or give outliers that differ more.`,
+    );
+  }
   const file = jsonOutput('calibration.json', { version: 1, ...calibration });
   await job.output('calibration', file, label);
   return calibration;

@@ -81,7 +81,7 @@ export class Calibration {
     if (after > before) {
       const fault = `The new head raises the NLL from ${before.toFixed(3)} to ${after.toFixed(3)}`;
       const cure = 'If the raw logits are too sure already, give raw/model to "calibrate"';
-      job.warn(`${fault}, as it can only sharpen. ${cure}.`);
+      job.warn(`${fault}, and it can only sharpen. ${cure}, or else lower its learning rate.`);
     }
   }
 

@@ -114,11 +114,17 @@ export class Ensemble {
 /** The layer that gives the mean of these layers' results from their inputs side by side. */
 function meanLayer(device: Device, layers: LinearLayer[], temperature: number) {
   const factor = 1 / (layers.length * temperature);
-  const join = device.compile<Record<'weights' | 'biases', Tensor[]>, Record<'weight' | 'bias', Value>>(({ weights, biases }) => ({
+  const join = device.compile<
+    Record<'weights' | 'biases', Tensor[]>,
+    Record<'weight' | 'bias', Value>
+  >(({ weights, biases }) => ({
     weight: mul(concat(weights, 1), factor),
     bias: mul(biases.reduce(add), factor),
   }));
-  return join({ weights: layers.map(({ weight }) => weight), biases: layers.map(({ bias }) => bias) });
+  return join({
+    weights: layers.map(({ weight }) => weight),
+    biases: layers.map(({ bias }) => bias),
+  });
 }
 
 function withSharedInput(graph: OnnxGraph): OnnxGraph {

@@ -86,7 +86,9 @@ function checkMembers(spec: Spec): FieldError[] {
     return [{ path: 'params.members', message }];
   }
   if (length > MOST_MEMBERS) {
-    return [{ path: 'inputs.model', message: `names ${length} members. Give at most ${MOST_MEMBERS}.` }];
+    return [
+      { path: 'inputs.model', message: `names ${length} members. Give at most ${MOST_MEMBERS}.` },
+    ];
   }
   if (spec.inputs.data && length === 1 && diversity.name !== 'none') {
     return [{ path: 'params.diversity', message: 'needs two members. For one, choose "none".' }];
