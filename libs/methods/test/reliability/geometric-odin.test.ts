@@ -29,7 +29,8 @@ function headed(variant, seed = 0) {
 }
 
 function headAt(classifier, value) {
-  const { 'fc.weight': _, ...head } = classifier.model.weights();
+  const { model } = classifier;
+  const head = model.weights(model.parameters.filter(({ name }) => name !== 'fc.weight'));
   return classifier.withWeights(mapValues(head, ({ shape }) => filled(shape, value)));
 }
 

@@ -100,7 +100,7 @@ it('has the gradients of central differences, also after the tap', async () => {
   const options = { ...uncropped, tap: 'before' };
   const ensemble = new Ensemble({ a: smoothMember('a'), b: smoothMember('b') }, options);
   const batch = { inputs: constant(pixels), labels: integers(range(10).map((row) => row % 2)) };
-  const { 'a.fc.bias': _, ...weights } = ensemble.members[0].model.weights();
+  const weights = ensemble.members[0].model.weights();
   const lossAt = (values) => ensemble.similarity(batch, values);
   const { exact, estimated } = await bothGradients(lossAt, weights, 1e-4);
   expect(exact).toEqual(mapValues(estimated, (slopes) => near(slopes, 2)));
