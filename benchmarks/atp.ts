@@ -1,11 +1,6 @@
 // Times a whole ATP job on two slots, from submit to result, against a PyTorch script on two threads.
-import { execFile, spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { execFile } from 'node:child_process';
 import { parseArgs, promisify } from 'node:util';
-import { Client, uploadInputs } from '@shiftwork/client';
 import { at, entry, range } from '@shiftwork/protocol';
 import { Random } from '@shiftwork/random';
 import { peakOfChildren } from './memory';
@@ -19,6 +14,7 @@ import {
   requireAgreement,
   ROWS_PER_CLIENT,
 } from './setting';
+import { runJob, type Stack, withStack } from './stack';
 
 interface Run {
   seconds: number;
@@ -54,36 +50,15 @@ const spec = {
   params: { ...PARAMS, partition: 'natural', shuffle: false, baselines: ['source'] },
 };
 
-/** On a new stack each time, so that no file is cached. */
-async function runJob(): Promise<Run> {
-  const home = mkdtempSync(join(tmpdir(), 'shiftwork-benchmark-'));
-  const command = [inBenchmarks('../dist/cli.js'), 'up', '--json', '--port', '0', '--slots', '2'];
-  const env = { ...process.env, SHIFTWORK_HOME: home };
-  const stack = spawn(process.execPath, command, { env, stdio: ['ignore', 'pipe', 'inherit'] });
-  try {
-    const [line] = await once(stack.stdout, 'data');
-    const peak = peakOfChildren(stack);
-    return { ...(await timeJob(JSON.parse(String(line)))), peakMebibytes: peak() };
-  } finally {
-    stack.kill();
-    await once(stack, 'close');
-    rmSync(home, { recursive: true });
-  }
-}
-
-async function timeJob(server: { url: string; token: string }) {
-  const client = new Client(server);
+async function timeJob({ client, process }: Stack): Promise<Run> {
+  const peak = peakOfChildren(process);
   const start = performance.now();
-  const { id } = await client.submit(await uploadInputs(client, spec, folder));
-  const { error } = await client.wait(id);
+  const { id } = await runJob(client, spec, folder);
   const seconds = (performance.now() - start) / 1000;
-  if (error) {
-    throw new Error(error.message);
-  }
-  const headers = { authorization: `Bearer ${server.token}` };
-  const reply = await fetch(`${server.url}/v1/jobs/${id}/outputs/rates`, { headers });
+  const reply = await client.output(id, 'rates');
   const { modules } = (await reply.json()) as { modules: { name: string; rate: number }[] };
-  return { seconds, rates: Object.fromEntries(modules.map(({ name, rate }) => [name, rate])) };
+  const rates = Object.fromEntries(modules.map(({ name, rate }) => [name, rate]));
+  return { seconds, rates, peakMebibytes: peak() };
 }
 
 /** Its time leaves out starting Python and importing torch, as the job's leaves out the stack's start. */
@@ -99,7 +74,7 @@ async function runScript(layout: string, cached: boolean): Promise<Run> {
 }
 
 const contenders = [
-  { name: 'Shiftwork', run: runJob },
+  { name: 'Shiftwork', run: () => withStack({ slots: 2 }, timeJob) },
   { name: 'PyTorch', run: () => runScript('default', false) },
   { name: 'PyTorch, channels-last', run: () => runScript('channels-last', false) },
   { name: 'PyTorch, directions kept', run: () => runScript('default', true) },

@@ -1,17 +1,22 @@
 import type { ChildProcess } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
+import { sumOf } from '@shiftwork/protocol';
 
 // These read Linux's /proc.
 
-const POLL_MS = 200;
+const POLL_MS = 1000;
 
-function readProc(path: string): string {
+/** Gives nothing for a process that has ended. */
+function unlessGone(read: () => string): string {
   try {
-    return readFileSync(`/proc/${path}`, 'utf8');
+    return read();
   } catch {
-    // The process has ended.
     return '';
   }
+}
+
+function readProc(path: string): string {
+  return unlessGone(() => readFileSync(`/proc/${path}`, 'utf8'));
 }
 
 /** What a process has resident now (VmRSS), or the most that it has had (VmHWM). */
@@ -20,15 +25,33 @@ export function mebibytesOf(pid: number | string | undefined, field: 'VmRSS' | '
   return Math.round(Number(kibibytes) / 1024);
 }
 
-/** Watches the children of a process, until the function that gives their highest peak is called. */
-export function peakOfChildren({ pid }: ChildProcess): () => number {
+function childrenOf(pid: number | string | undefined): string[] {
+  const threads = unlessGone(() => readdirSync(`/proc/${pid}/task`).join()).split(',');
+  return threads.flatMap((thread) => readProc(`${pid}/task/${thread}/children`).match(/\d+/g) ?? []);
+}
+
+/** Pss divides a shared page among its processes, so that a sum counts it once. */
+function mebibytesOfTree(pid: number | string | undefined): number {
+  const [, kibibytes = 0] = /^Pss:\s+(\d+)/m.exec(readProc(`${pid}/smaps_rollup`)) ?? [];
+  return Number(kibibytes) / 1024 + sumOf(childrenOf(pid).map(mebibytesOfTree));
+}
+
+/** Polls until the function that gives the highest reading is called. */
+function watch(read: () => number): () => number {
   let peak = 0;
-  const timer = setInterval(() => {
-    const children = readProc(`${pid}/task/${pid}/children`).match(/\d+/g) ?? [];
-    peak = Math.max(peak, ...children.map((child) => mebibytesOf(child, 'VmHWM')));
-  }, POLL_MS).unref();
+  const timer = setInterval(() => (peak = Math.max(peak, read())), POLL_MS).unref();
   return () => {
     clearInterval(timer);
-    return peak;
+    return Math.round(peak);
   };
+}
+
+/** The most that any one child of a process has held. */
+export function peakOfChildren({ pid }: ChildProcess): () => number {
+  return watch(() => Math.max(...childrenOf(pid).map((child) => mebibytesOf(child, 'VmHWM'))));
+}
+
+/** The most that a process and all its descendants have held together. */
+export function peakOfTree({ pid }: ChildProcess): () => number {
+  return watch(() => mebibytesOfTree(pid));
 }

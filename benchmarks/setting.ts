@@ -3,7 +3,7 @@ import { existsSync, mkdirSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { at } from '@shiftwork/protocol';
 
-/** One with torch, onnx and numpy. */
+/** One with the peer's packages. */
 export const PYTHON = process.env.SHIFTWORK_PYTHON ?? 'python3';
 
 export const CLIENTS = 30;
@@ -47,6 +47,6 @@ export function requireAgreement(ours: number[], theirs: number[], tolerance: nu
   const agrees = (value: number, index: number) =>
     Math.abs(value - at(ours, index)) <= tolerance * scale;
   if (!theirs.every(agrees)) {
-    throw new Error(`The engine computed ${ours.join()}, but PyTorch ${theirs.join()}`);
+    throw new Error(`Shiftwork computed ${ours.join()}, but its peer ${theirs.join()}`);
   }
 }
