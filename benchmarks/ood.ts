@@ -1,5 +1,5 @@
 // Holds ood.detect to pytorch-ood: the same pretrained ResNet-20 and images, score by score.
-// Name a folder with the files below, as docs/detection.md describes them.
+// Name a folder with the files below, as docs/methods/detection.md describes them.
 import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';

@@ -1,7 +1,7 @@
 # ASR: three noises in turn for 1,500 batches, at a rate at which ETA falls apart.
 #
 # It needs a folder "data" beside it, with Fashion-MNIST's two test files and the model that
-# adaptation-model.yaml trains. docs/adaptation.md has the figures.
+# adaptation-model.yaml trains. docs/methods/adaptation.md has the figures.
 kind: adapt
 name: adaptation-asr
 vars:

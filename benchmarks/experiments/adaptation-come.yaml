@@ -1,7 +1,7 @@
 # COME: five corruptions, three times round, at the default rate and at ten times that.
 #
 # It needs a folder "data" beside it, with Fashion-MNIST's two test files and the model that
-# adaptation-model.yaml trains. docs/adaptation.md has the figures.
+# adaptation-model.yaml trains. docs/methods/adaptation.md has the figures.
 kind: adapt
 name: adaptation-come
 inputs:

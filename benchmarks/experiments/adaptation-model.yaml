@@ -1,4 +1,4 @@
-# The classifier of the adaptation-*.yaml experiments. docs/adaptation.md has their figures.
+# The classifier of the adaptation-*.yaml experiments. docs/methods/adaptation.md has their figures.
 #
 # It needs a folder "data" beside it, with the four IDX files of Fashion-MNIST. Save its output as
 # data/fashion-cnn.onnx for the others.

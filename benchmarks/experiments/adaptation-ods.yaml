@@ -1,7 +1,7 @@
 # ODS: one corruption of each family, while one class is `ratio` times as frequent as any other.
 #
 # It needs a folder "data" beside it, with Fashion-MNIST's two test files and the model that
-# adaptation-model.yaml trains. docs/adaptation.md has the figures.
+# adaptation-model.yaml trains. docs/methods/adaptation.md has the figures.
 kind: adapt
 name: adaptation-ods
 vars: { ratio: 10 }

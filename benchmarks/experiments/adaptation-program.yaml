@@ -1,7 +1,7 @@
 # PROGRAM: noise and low contrast, each from a fresh model.
 #
 # It needs a folder "data" beside it, with Fashion-MNIST's two test files and the model that
-# adaptation-model.yaml trains. docs/adaptation.md has the figures.
+# adaptation-model.yaml trains. docs/methods/adaptation.md has the figures.
 kind: adapt
 name: adaptation-program
 inputs:

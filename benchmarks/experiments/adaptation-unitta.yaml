@@ -1,7 +1,7 @@
 # UniTTA: five corruptions that come in runs, with classes that are `correlated` or `iid`.
 #
 # It needs a folder "data" beside it, with Fashion-MNIST's two test files and the model that
-# adaptation-model.yaml trains. docs/adaptation.md has the figures.
+# adaptation-model.yaml trains. docs/methods/adaptation.md has the figures.
 kind: adapt
 name: adaptation-unitta
 vars: { classes: correlated }

@@ -1,5 +1,5 @@
 # Bad-OOD on six classes of Fashion-MNIST, with copies of familiar images planted as a tenth of the
-# pool. docs/bad-ood.md has the figures.
+# pool. docs/methods/bad-ood.md has the figures.
 #
 # It needs a folder "data" beside it, with Fashion-MNIST's four IDX files in "fashion-mnist" and
 # MNIST's test images in "mnist".

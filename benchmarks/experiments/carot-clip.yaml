@@ -1,4 +1,4 @@
-# CaRot beside FLYP on a small CLIP, tuned on 1,000 clean images. docs/carot.md has the figures.
+# CaRot beside FLYP on a small CLIP, tuned on 1,000 clean images. docs/methods/carot.md has the figures.
 #
 # It needs a folder "data" beside it, with Fashion-MNIST's four IDX files and what small-clip.py writes.
 kind: sweep

@@ -1,5 +1,5 @@
 # CaRot's classifier form beside plain fine-tuning: a network that has learned from noisy, blurred and
-# shifted images is tuned on 1,000 clean ones until it overfits. docs/carot.md has the figures.
+# shifted images is tuned on 1,000 clean ones until it overfits. docs/methods/carot.md has the figures.
 #
 # It needs a folder "data" beside it, with Fashion-MNIST's four IDX files and what small-clip.py writes.
 kind: sweep

@@ -1,5 +1,5 @@
 // Trains a detector of noisy images, tests it on weaker noise, and moves its threshold with 100 rows.
-// docs/calibration.md has the figures. Name a folder with Fashion-MNIST's IDX files.
+// docs/methods/calibration.md has the figures. Name a folder with Fashion-MNIST's IDX files.
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';

@@ -1,4 +1,4 @@
-// EXPLOR beside its labellers and a plain network, over several refits. docs/explor.md has the figures.
+// EXPLOR beside its labellers and a plain network, over several refits. docs/methods/explor.md has the figures.
 // Usage: npx tsx benchmarks/experiments/explor.ts [fashion | herg | NAME]...
 //
 // It needs a folder "data" beside it, with Fashion-MNIST's four files in "fashion-mnist", and hERG

@@ -1,5 +1,5 @@
 # The shallow CNN with and without Geometric ODIN's head, against digits and blurred test images.
-# docs/geometric-odin.md has the figures.
+# docs/methods/geometric-odin.md has the figures.
 #
 # It needs a folder "data" beside it, with Fashion-MNIST's four IDX files in "fashion-mnist" and
 # MNIST's test images in "mnist".

@@ -1,4 +1,4 @@
-# fDBD and RankFeat on a pretrained CIFAR-10 ResNet-20. docs/detection.md has the figures.
+# fDBD and RankFeat on a pretrained CIFAR-10 ResNet-20. docs/methods/detection.md has the figures.
 #
 # It needs a folder "data" beside it, with CIFAR-10's binary test batch and a training batch in
 # "cifar10", the test images of MNIST and Fashion-MNIST in "mnist" and "fashion-mnist", and in "models"

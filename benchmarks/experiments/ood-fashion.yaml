@@ -1,4 +1,4 @@
-# p-DkNN and DART on a small Fashion-MNIST network, against digits. docs/detection.md has the figures.
+# p-DkNN and DART on a small Fashion-MNIST network, against digits. docs/methods/detection.md has the figures.
 #
 # It needs a folder "data" beside it, with Fashion-MNIST's four IDX files in "fashion-mnist" and
 # MNIST's test images in "mnist".

@@ -1,5 +1,5 @@
 # Three LeNets with and without SDDE's penalty, from the same weights and on the same batches.
-# docs/sdde.md has the figures.
+# docs/methods/sdde.md has the figures.
 #
 # It needs a folder "data" beside it, with Fashion-MNIST's four IDX files in "fashion-mnist" and
 # MNIST's test images in "mnist".

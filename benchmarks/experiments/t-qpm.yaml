@@ -1,5 +1,5 @@
 # T-QPM beside DPM and MCM over four periods: clean, two of growing blur, and one of faded contrast.
-# docs/t-qpm.md has the figures.
+# docs/methods/t-qpm.md has the figures.
 #
 # It needs a folder "data" beside it, with CIFAR-10's binary test batch, 2,000 test images of CIFAR-100 in
 # the same layout, the ResNet-20 of akamaster/pytorch_resnet_cifar10 as ONNX, Fashion-MNIST's four IDX

@@ -1,4 +1,4 @@
-# The Cora table of the TRIBE paper, at its full size. docs/tribe.md has the figures.
+# The Cora table of the TRIBE paper, at its full size. docs/methods/tribe.md has the figures.
 #
 # It needs data/cora.npz beside it: Planetoid's Cora with its public split, as the arrays features,
 # edges, labels, train_mask, val_mask and test_mask. Its classes must have 351, 217, 418, 818, 426,
