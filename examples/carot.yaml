@@ -1,5 +1,5 @@
 # Trains a network on noisy images, then tunes it on a few clean ones, plainly and with CaRot.
-# Compare plain/after/test/ece with carot/after/test/ece, and both with their blend-0.5.
+# Compare plain/after/ece with carot/after/ece, and both with their blend-0.5.
 kind: pipeline
 name: carot
 params:

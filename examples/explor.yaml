@@ -1,5 +1,5 @@
 # Learns to tell tops from other clothes on four classes, and ranks five classes that it has never
-# seen. Compare explor/auprc20, the precision of the top picks, with vote/auprc20 and erm/auprc20.
+# seen. Compare explor/aupr20, the precision of the top picks, with vote/aupr20 and erm/aupr20.
 kind: train.explor
 name: explor
 inputs:
@@ -14,6 +14,6 @@ params:
   positive: [T-shirt/top, Pullover, Shirt, Coat]
   components: 64
   labellers: 32
-  labeller: { rounds: 20 }
+  labeller: { trees: 20 }
   width: 128
   steps: 1000

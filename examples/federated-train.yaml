@@ -6,7 +6,7 @@ inputs:
 params:
   architecture: { name: mlp, hidden: 64 }
   strategy: { name: fedprox, mu: 0.01 }
-  partition: { name: lazy, clients: 1e6, size: 60, alpha: 0.5 }
+  partition: { name: lazy, clients: 1e6, rows: 60, alpha: 0.5 }
   cohort: 10
   dropout: 0.2
   rounds: 30

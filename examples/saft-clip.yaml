@@ -18,6 +18,6 @@ params:
   eps: 1/255
   epsAt: model
   attack: { steps: 2 }
-  evaluation: { name: pgd, steps: 10 }
+  validationAttacks: { name: pgd, steps: 10 }
   epochs: 1
   batchSize: 8

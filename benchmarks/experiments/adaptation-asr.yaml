@@ -16,7 +16,7 @@ params:
   methods:
     - bn-adapt
     - ${vars.eta}
-    - { name: rdumb, host: '${vars.eta}', interval: 100 }
+    - { name: rdumb, host: '${vars.eta}', resetEvery: 100 }
     - { name: asr, host: '${vars.eta}' }
   stream:
     order: { name: recurring, rounds: 10 }

@@ -10,7 +10,7 @@ params:
     vars.tuning:
       - { method: plain, labelSmoothing: 0 }
       - { method: carot, labelSmoothing: 0 }
-      - { method: { name: carot, period: 1 }, labelSmoothing: 0 }
+      - { method: { name: carot, teacherEvery: 1 }, labelSmoothing: 0 }
       - { method: plain, labelSmoothing: 0.1 }
   job:
     kind: pipeline
@@ -20,7 +20,7 @@ params:
           kind: train
           inputs: { data: ./data/varied.npz }
           params: { architecture: lenet, epochs: 3, optimizer: { name: adam, lr: 0.003 } }
-        tune:
+        trained:
           kind: train.carot
           inputs:
             model: step:pretrain/model

@@ -12,7 +12,7 @@ import { at, entry, groupBy, meanOf, range, sumOf, tableSchema } from '@shiftwor
 import { explor } from '../../libs/methods/src/reliability/explor/run';
 
 const SCORES = { explor: 'probability', vote: 'vote', network: 'network', erm: 'erm' };
-const METRICS = ['auprc20', 'auprc20Trapezoids', 'auprc', 'auroc'];
+const METRICS = ['aupr20', 'aupr20Trapezoids', 'aupr', 'auroc'];
 
 const dataPath = (name: string) => join(import.meta.dirname, 'data', name);
 
@@ -34,7 +34,7 @@ function fashion() {
       positive: [tShirt, pullover, shirt, coat],
       components: 64,
       labellers: 64,
-      labeller: { rounds: 20 },
+      labeller: { trees: 20 },
       width: 128,
       steps: 2000,
     },

@@ -7,7 +7,7 @@ kind: pipeline
 name: geometric-odin
 params:
   steps:
-    vanilla:
+    plain:
       kind: train.geometric-odin
       inputs: &inputs
         data: &data
@@ -18,18 +18,18 @@ params:
           from: ./data/fashion-mnist/t10k-images-idx3-ubyte.gz
           labels: ./data/fashion-mnist/t10k-labels-idx1-ubyte.gz
           range: [0, 2000]
-      params: { epochs: 5, variant: vanilla }
+      params: { epochs: 5, variant: plain }
     geometric:
       kind: train.geometric-odin
       inputs: { <<: *inputs, calibration: &held { <<: *data, range: [10000, 12000] } }
       params: { epochs: 5 }
     temperature:
       kind: calibrate
-      inputs: { model: step:vanilla/model, data: *held, test: *test }
-    vanilla-ood:
+      inputs: { model: step:plain/model, data: *held, test: *test }
+    plain-ood:
       kind: ood.detect
       inputs: &sets
-        model: step:vanilla/model
+        model: step:plain/model
         data: *test
         ood:
           digits: { from: ./data/mnist/t10k-images-idx3-ubyte.gz, range: [0, 2000] }

@@ -18,10 +18,10 @@ params:
           - energy
           - gnnsafe
           - nodesafe
-          - { name: tribe, as: ib, mode: ib }
+          - { name: tribe, as: ib, variant: ib }
           - tribe
-          - { name: tribe, as: full, mode: full }
-          - { name: tribe-oe, as: weight-1, weight: 1 }
+          - { name: tribe, as: full, variant: full }
+          - { name: tribe-oe, as: weight-1, outlierWeight: 1 }
     feature:
       kind: graph.detect
       inputs: *cora
@@ -33,9 +33,9 @@ params:
           - energy
           - gnnsafe
           - nodesafe
-          - { name: tribe, as: ib, mode: ib }
+          - { name: tribe, as: ib, variant: ib }
           - { name: tribe, lambda: 0.1 }
-          - { name: tribe, as: full, mode: full, lambda: 0.1 }
+          - { name: tribe, as: full, variant: full, lambda: 0.1 }
     label:
       kind: graph.detect
       inputs: *cora
@@ -47,9 +47,9 @@ params:
           - energy
           - gnnsafe
           - nodesafe
-          - { name: tribe, as: ib, mode: ib, dropout: 0, beta: 1e-4 }
+          - { name: tribe, as: ib, variant: ib, dropout: 0, beta: 1e-4 }
           - { name: tribe, dropout: 0, beta: 1e-4 }
-          - { name: tribe, as: full, mode: full, dropout: 0, beta: 1e-4 }
+          - { name: tribe, as: full, variant: full, dropout: 0, beta: 1e-4 }
     structure-exposed:
       kind: graph.detect
       inputs: *cora

@@ -101,7 +101,7 @@ describe('natural and auto', () => {
 
 describe('lazy', () => {
   it('makes any of a billion clients, the same in any order', () => {
-    const written = { name: 'lazy', clients: 1e9, size: 200 };
+    const written = { name: 'lazy', clients: 1e9, rows: 200 };
     const clients = divide(small, written);
     const first = originsOf(clients.at(0));
     const last = originsOf(clients.at(1e9 - 1));

@@ -147,7 +147,11 @@ describe('purifying', () => {
     );
     const method = { name: 'blur', enlarge: 1 };
     const result = await run(codebookSpec({ data: given, model }, { mode: 'purify', method }));
-    expect(result.summary).toMatchObject({ 'input/accuracy': 1, accuracy: 0.5, passes: 0 });
+    expect(result.summary).toMatchObject({
+      'before/accuracy': 1,
+      'after/accuracy': 0.5,
+      passes: 0,
+    });
     expect(tableOf(result, 'results').map(({ predicted }) => predicted)).toEqual([0, 1]);
     expect(arrayOf(result, 'labels')).toEqual([1, 1]);
   });

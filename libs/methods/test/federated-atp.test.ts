@@ -57,9 +57,9 @@ describe('against PyTorch', async () => {
     expect(tableOf(result, 'gains')).toContainEqual(gain);
 
     const variances = ['norm1', 'norm2'].map((name) => ratesOf(result)[`${name}.running_var`]);
-    const byLayer = tableOf(result, 'rates-by-layer').filter(({ type }) => type === 'variance');
+    const byLayer = tableOf(result, 'ratesByLayer').filter(({ type }) => type === 'variance');
     expect(byLayer.map(({ rate }) => rate)).toEqual(variances);
-    expect(tableOf(result, 'rates-by-type')).toContainEqual(
+    expect(tableOf(result, 'ratesByType')).toContainEqual(
       expect.objectContaining({ type: 'variance', tensors: 2, mean: meanOf(variances) }),
     );
   });

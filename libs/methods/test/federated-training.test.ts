@@ -31,7 +31,7 @@ it.each([{ name: 'fedavg' }, { name: 'fedprox', mu: 2 }, { name: 'fedadam' }])(
 );
 
 describe('cohorts and drop-outs', () => {
-  const crowd = { name: 'lazy', clients: 1e9, size: 4 };
+  const crowd = { name: 'lazy', clients: 1e9, rows: 4 };
 
   it('draws each cohort from a billion clients, of which the given share drops out', async () => {
     const result = await run(spec({ partition: crowd, cohort: 20, dropout: 0.75, rounds: 20 }));

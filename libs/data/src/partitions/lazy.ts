@@ -8,13 +8,13 @@ export const lazy = definePartition({
   description: 'Each client draws rows with replacement when it is needed, so any number is free.',
   options: {
     clients,
-    size: count.default(100).describe('How many rows each client has.'),
+    rows: count.default(100).describe('How many rows each client has.'),
     alpha: positiveNumber
       .optional()
       .describe("Draw each client's mix of classes from a Dirichlet law with this concentration."),
     withinDomains,
   },
-  create({ clients: clientCount, size, alpha }, { dataset, random }) {
+  create({ clients: clientCount, rows: size, alpha }, { dataset, random }) {
     const pools = alpha ? groupsOf(dataset, 'class').map(({ rows }) => rows) : [rowsOf(dataset)];
     const makeClient = (index: number) => {
       const draws = random.fork(index);

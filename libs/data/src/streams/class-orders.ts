@@ -34,18 +34,18 @@ const dirichlet = defineClassOrder({
   name: 'dirichlet',
   description: 'Each class is spread unevenly over time slots, and comes in one run in each.',
   options: {
-    concentration: positiveNumber.default(0.1).describe('The smaller, the longer the runs.'),
+    alpha: positiveNumber.default(0.1).describe('The smaller, the longer the runs.'),
   },
-  create({ concentration }, { data, random }) {
+  create({ alpha }, { data, random }) {
     const classes = shuffledClasses(data, random);
     for (let draw = 0; draw < MOST_DRAWS; draw++) {
-      const slots = fillSlots(classes, concentration, random);
+      const slots = fillSlots(classes, alpha, random);
       if (slots.every((runs) => sizeOf(runs) >= LEAST_ROWS_IN_SLOT)) {
         return slots.flatMap((runs) => random.shuffle(runs).flat());
       }
     }
     const fault = `${data.name} has too few rows to give ${classes.length} time slots ${LEAST_ROWS_IN_SLOT} each`;
-    throw new InputError(`${fault}. Give more rows, or raise "concentration".`);
+    throw new InputError(`${fault}. Give more rows, or raise "alpha".`);
   },
 });
 
@@ -60,14 +60,14 @@ function sizeOf(runs: number[][]): number {
 }
 
 /** There are as many slots as classes, and one that has its share of the rows gets no more. */
-function fillSlots(classes: number[][], concentration: number, random: Random): number[][][] {
+function fillSlots(classes: number[][], alpha: number, random: Random): number[][][] {
   const slots = range(classes.length).map((): number[][] => []);
   const fairSize = sizeOf(classes) / slots.length;
   for (const rows of classes) {
     const open = slots.filter((runs) => sizeOf(runs) < fairSize);
     let start = 0;
     let covered = 0;
-    for (const [index, share] of random.dirichlet(open.length, concentration).entries()) {
+    for (const [index, share] of random.dirichlet(open.length, alpha).entries()) {
       covered += share;
       const end = index === open.length - 1 ? rows.length : Math.floor(covered * rows.length);
       at(open, index).push(rows.slice(start, end));

@@ -33,7 +33,7 @@ const settings = {
   r0: fraction.default(0.5).describe('The least share of the layers that is reset.'),
   lambdaR: nonNegativeNumber.default(20).describe('How that share grows with the fall in spread.'),
   lambda0: nonNegativeNumber.default(5).describe('The strongest pull towards earlier knowledge.'),
-  interval: count.optional().describe('Reset after this many batches, whatever the spread.'),
+  resetEvery: count.optional().describe('Reset after this many batches, whatever the spread.'),
   fixedPull: nonNegativeNumber.optional().describe('A pull that ignores the disagreement.'),
   fixedMomentum: fraction.optional().describe("A threshold's momentum that ignores it too."),
   resetTarget: z
@@ -135,7 +135,7 @@ export function judge(
 ) {
   const momentum = options.fixedMomentum ?? 1 - options.mu0 * (1 - disagreement);
   const fall = Math.max(0, threshold - spread);
-  const isDue = options.interval === undefined ? fall > 0 : batches >= options.interval;
+  const isDue = options.resetEvery === undefined ? fall > 0 : batches >= options.resetEvery;
   const share = Math.min(1, options.r0 + options.lambdaR * fall);
   return {
     pull: options.fixedPull ?? options.lambda0 * disagreement ** 2,

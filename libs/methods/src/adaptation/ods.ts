@@ -41,7 +41,7 @@ export const ods = (hosts: Hosts) =>
         .describe("Correct by each row's refined label, by the estimated mix, or not at all."),
       weighted: z.boolean().default(true).describe("False leaves the host's loss as it is."),
       kernel: z.enum(KERNELS).default('rbf').describe('As for lame. knn pulls less to one class.'),
-      neighbours: count
+      k: count
         .optional()
         .describe('The neighbour that scales the kernel: the 5th, or the 2nd from 100 classes on.'),
       queue: count.optional().describe('Recent labels that give the mix. By default 20 a class.'),
@@ -53,8 +53,7 @@ export const ods = (hosts: Hosts) =>
     create(options, context) {
       const { classifier, device } = context;
       const { classCount } = classifier;
-      const { neighbours = classCount < 100 ? 5 : 2, queue = QUEUED_PER_CLASS * classCount } =
-        options;
+      const { k = classCount < 100 ? 5 : 2, queue = QUEUED_PER_CLASS * classCount } = options;
       requireHead(classifier);
       const host = hosts.createLearner(options.host, context);
       const batchNorm = options.statistics === 'batch' ? currentStatistics : storedStatistics;
@@ -66,7 +65,7 @@ export const ods = (hosts: Hosts) =>
 
       return around(host, { labels: [] as number[] }, async (state, batch) => {
         const features = await host.learner.featuresOf(state.host, batch.inputs);
-        const affinity = await solver.affinityOf(features, options.kernel, neighbours);
+        const affinity = await solver.affinityOf(features, options.kernel, k);
         const refined = await solver.refine((await seeAsSource(batch.inputs)).logits, affinity);
         const labels = [...state.labels, ...likeliestClasses(refined)].slice(-queue);
         const mix = sharesOf(labels, classCount);

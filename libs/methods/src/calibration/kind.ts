@@ -28,7 +28,7 @@ export const calibrateKind = defineKind({
   outputs: {
     model: { type: 'model', description: 'The model with the correction as one more node.' },
     correction: { type: 'json', description: 'The temperature or the offset.' },
-    metrics: { type: 'table', description: 'The metrics before and after.' },
+    comparison: { type: 'table', description: 'The metrics before and after.' },
     reliability: { type: 'chart', description: 'Accuracy against confidence, before and after.' },
     density: { type: 'chart', description: 'For two classes, the density of the fitted logits.' },
   },

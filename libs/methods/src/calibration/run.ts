@@ -85,7 +85,7 @@ async function reportTest(
   const stages = { before: logits, ...(await correct(logits)) };
   const metrics = mapValues(stages, (own) => measure(own, labels));
   const rows = Object.entries(metrics).map(([stage, own]) => ({ stage, ...own }));
-  await job.output('metrics', tableOutput(rows), name);
+  await job.output('comparison', tableOutput(rows), name);
   await job.output('reliability', reliabilityChart(stages, labels), name);
   const summary = flattenKeys(metrics);
   if (isBinary(logits)) {

@@ -9,7 +9,7 @@ import {
 } from '@shiftwork/protocol';
 import { z } from 'zod';
 import { maxProbability } from '../detection/logit-scores';
-import { MODES, type TribeOptions } from './networks/tribe';
+import { type TribeOptions, VARIANTS } from './networks/tribe';
 import {
   energyMargins,
   evenLogits,
@@ -73,14 +73,14 @@ const smoothingOptions = {
 const marginOptions = {
   inMargin: numeric().default(-5).describe("Training nodes' energy should be below this."),
   outMargin: numeric().default(-1).describe("Known outliers' energy should be above this."),
-  weight: nonNegativeNumber.default(0.01).describe('The weight of missing these margins.'),
+  outlierWeight: nonNegativeNumber.default(0.01).describe('The weight of missing these margins.'),
 };
 
 const tribeOptions = {
   ...trainingOptions(0.001, 0.5),
   ...smoothingOptions,
-  mode: z
-    .enum(MODES)
+  variant: z
+    .enum(VARIANTS)
     .default('ib-recon')
     .describe('The bottleneck alone, with reconstruction, or also with the pairwise penalty.'),
   beta: nonNegativeNumber.default(0.01).describe('The price of a bit through the bottleneck.'),
@@ -148,10 +148,10 @@ const oe = defineDetector({
   description: 'As msp, trained to predict equal shares for known outliers.',
   options: {
     ...plainOptions,
-    weight: nonNegativeNumber.default(0.5).describe("The weight of the outliers' loss."),
+    outlierWeight: nonNegativeNumber.default(0.5).describe("The weight of the outliers' loss."),
   },
   create: (options) => ({
-    recipe: recipeOf(options, { penalty: uniformOutliers(options.weight) }),
+    recipe: recipeOf(options, { penalty: uniformOutliers(options.outlierWeight) }),
     score: mspScorer,
   }),
 });

@@ -76,7 +76,7 @@ export const graphDetectKind = defineKind({
   params,
   outputs: {
     model: { type: 'model', description: "Each method's network, of features and edges." },
-    nodes: {
+    scores: {
       type: 'table',
       description: "For each method, every node's class, score and verdict.",
     },

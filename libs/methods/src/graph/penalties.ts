@@ -40,11 +40,14 @@ export interface Penalty {
 export interface Margins {
   inMargin: number;
   outMargin: number;
-  weight: number;
+  outlierWeight: number;
 }
 
 /** Pushes the energy, which is minus the score, below one margin and the outliers' above another. */
-export function energyMargins(score: Scorer, { inMargin, outMargin, weight }: Margins): Penalty {
+export function energyMargins(
+  score: Scorer,
+  { inMargin, outMargin, outlierWeight }: Margins,
+): Penalty {
   const energyOf = ({ logits, scene, nodes }: Judged) =>
     mul(-1, rowsAt(score(logits, scene), nodes));
   const hinge = (excess: Value) => mean(square(relu(excess)));
@@ -53,7 +56,7 @@ export function energyMargins(score: Scorer, { inMargin, outMargin, weight }: Ma
     loss({ familiar, outliers }) {
       const tooHigh = hinge(sub(energyOf(familiar), inMargin));
       const tooLow = hinge(sub(outMargin, energyOf(outliers())));
-      return mul(weight, add(tooHigh, tooLow));
+      return mul(outlierWeight, add(tooHigh, tooLow));
     },
   };
 }

@@ -48,7 +48,7 @@ export function overRepeats(repeats: Summary[]): Summary {
     summary[key] = mean;
     if (values.length > 1 && WITH_DEVIATION.test(key)) {
       const squares = sumOf(values.map((value) => (value - mean) ** 2));
-      summary[`${key}Deviation`] = Math.sqrt(squares / (values.length - 1));
+      summary[`${key}/deviation`] = Math.sqrt(squares / (values.length - 1));
     }
   }
   return summary;
@@ -69,7 +69,7 @@ export function nodeRows(problem: Problem, judgement: Judgement): Row[] {
       node: at(scene.ids, node),
       predicted: (named ? names[at(predicted, index)] : undefined) ?? at(predicted, index),
       score: at(scores, index),
-      flagged: at(scores, index) < threshold,
+      passed: at(scores, index) >= threshold,
     }));
   const others = (['ood', 'candidates'] as const).flatMap((field) =>
     Object.entries(problem[field]).flatMap(([name, set]) =>

@@ -45,7 +45,7 @@ function reportCurves(job: Job, { methods, training }: Findings): void {
 async function reportMethod(job: Job, problem: Problem, label: string, repeats: Findings[]) {
   const { methods, training } = at(repeats, 0);
   const first = entry(methods, label);
-  await job.output('nodes', tableOutput(nodeRows(problem, first)), label);
+  await job.output('scores', tableOutput(nodeRows(problem, first)), label);
   if (training) {
     await job.output('model', training.model, label);
   }

@@ -28,8 +28,8 @@ const confidencesOf = (result, method) =>
   tableOf(result, `${method}/predictions`).map(({ confidence }) => confidence);
 
 describe('a comparison', async () => {
-  const ods = { name: 'ods', host: tent, neighbours: 3, queue: 12 };
-  const rdumb = { name: 'rdumb', host: 'tent', interval: 3 };
+  const ods = { name: 'ods', host: tent, k: 3, queue: 12 };
+  const rdumb = { name: 'rdumb', host: 'tent', resetEvery: 3 };
   const result = await run(
     spec({ methods: [tent, ods, rdumb, 'bn-adapt', 'come', 'program', 'bdn'] }),
   );
@@ -67,8 +67,8 @@ describe('a comparison', async () => {
       { method: 'rdumb', batch: 3, rows: 24, share: 1, layers: 2 },
       { method: 'rdumb', batch: 6, rows: 48, share: 1, layers: 2 },
     ]);
-    expect(JSON.parse(result.outputs.accuracy).events).toBe('resets');
-    expect(tableOf(result, 'accuracy').filter(({ resets }) => resets > 0)).toMatchObject([
+    expect(JSON.parse(result.outputs.timeline).events).toBe('resets');
+    expect(tableOf(result, 'timeline').filter(({ resets }) => resets > 0)).toMatchObject([
       { method: 'rdumb', resets: 2 },
     ]);
   });
@@ -140,8 +140,8 @@ it("scores each of the user's domains, and can start afresh on each", async () =
 
 it('gives the same bytes from any checkpoint', async () => {
   const methods = [
-    { name: 'asr', interval: 20, host: { name: 'ods', host: { name: 'come', host: tent } } },
-    { name: 'rotta', memory: 8, every: 10 },
+    { name: 'asr', resetEvery: 20, host: { name: 'ods', host: { name: 'come', host: tent } } },
+    { name: 'rotta', memory: 8, stepEvery: 10 },
     'unitta',
     't3a',
   ];

@@ -32,7 +32,7 @@ const cotta = {
 };
 const roid = { name: 'roid', ...sgd(0.3), sourceShare: 0.1 };
 const asr = { name: 'asr', alpha0: 0.98, mu0: 0.5, lambdaR: 2, lambda0: 500 };
-const ods = { name: 'ods', host: tent, neighbours: 3, queue: 12 };
+const ods = { name: 'ods', host: tent, k: 3, queue: 12 };
 const program = { name: 'program', ...sgd(0.1) };
 const rates = { eta: 0.3, gamma: 0.25 };
 
@@ -44,18 +44,18 @@ const specs = {
   surgical: { name: 'surgical', ...sgd(0.1) },
   eta,
   eata: { ...eta, name: 'eata', beta: 50 },
-  rdumb: { name: 'rdumb', host: eta, interval: 3 },
+  rdumb: { name: 'rdumb', host: eta, resetEvery: 3 },
   sar,
   'sar-reset': { ...sar, resetBelow: 0.95 },
   'sar+come': { name: 'come', host: { ...sar, margin: 1.1 } },
   cotta,
   'cotta-symmetric': { ...cotta, symmetric: true },
   'robust-bn': 'robust-bn',
-  rotta: { name: 'rotta', ...sgd(0.3), memory: 9, every: 6, teacherMomentum: 0.5 },
-  note: { name: 'note', ...sgd(0.3), every: 16, tolerance: 0.5, batchShare: 0.2 },
+  rotta: { name: 'rotta', ...sgd(0.3), memory: 9, stepEvery: 6, teacherMomentum: 0.5 },
+  note: { name: 'note', ...sgd(0.3), stepEvery: 16, tolerance: 0.5, batchShare: 0.2 },
   roid,
   asr: { ...asr, host: eta },
-  'asr-pull': { ...asr, host: eta, fixedPull: 50, interval: 2 },
+  'asr-pull': { ...asr, host: eta, fixedPull: 50, resetEvery: 2 },
   'roid+asr': { ...asr, host: roid },
   'roid+asr-anchor': { ...asr, host: roid, resetTarget: 'anchor' },
   ods,
@@ -74,8 +74,8 @@ const specs = {
   'balanced-bn': { name: 'balanced-bn', ...rates },
   bdn: { name: 'bdn', ...rates },
   unitta: { name: 'unitta', ...rates },
-  'lame-knn': { name: 'lame', neighbours: 3 },
-  'lame-rbf': { name: 'lame', neighbours: 3, kernel: 'rbf' },
+  'lame-knn': { name: 'lame', k: 3 },
+  'lame-rbf': { name: 'lame', k: 3, kernel: 'rbf' },
   'lame-linear': { name: 'lame', kernel: 'linear' },
 };
 

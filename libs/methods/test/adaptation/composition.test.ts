@@ -47,7 +47,7 @@ it.each([
 
 it('resets the last layers bit for bit, and leaves the first as they were', async () => {
   const host = await stepsOf(eta, BATCH);
-  const steps = await stepsOf({ name: 'asr', host: eta, interval: 3, lambdaR: 0 }, BATCH);
+  const steps = await stepsOf({ name: 'asr', host: eta, resetEvery: 3, lambdaR: 0 }, BATCH);
   expect(steps.map(({ reset }) => reset)).toEqual([
     undefined,
     undefined,
@@ -71,8 +71,8 @@ it.each(['eta', 'sar', 'roid', 'cotta', 'rotta', 'note', 'program', 'pseudo-labe
     const eager = {
       eta,
       sar,
-      rotta: { every: 52 },
-      note: { every: 52 },
+      rotta: { stepEvery: 52 },
+      note: { stepEvery: 52 },
       'pseudo-label': { threshold: 0 },
     };
     const steady = { roid: { sourceShare: 0 }, cotta: { restore: 0, copies: 1 } };

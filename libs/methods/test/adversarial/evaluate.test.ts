@@ -26,7 +26,7 @@ it('gives every image the verdicts that PyTorch does, bare and behind et3', asyn
   const defended = Object.entries(expected.evaluation).filter(([test]) => test.startsWith('et3'));
   const worst = range(40).map((row) => defended.every(([, passed]) => passed[row]));
   expect(column(result, 'et3/worst')).toEqual(worst);
-  expect(tableOf(result, 'accuracy')).toContainEqual({
+  expect(tableOf(result, 'comparison')).toContainEqual({
     test: 'et3/worst',
     ...scoreOf(worst),
     ...{ norm: 'linf', eps: 0.045, size: '12x12' },

@@ -98,7 +98,11 @@ it('scores each validation set with its own classes and template, as evaluation 
   const attack = { name: 'pgd', steps: 2, randomStart: false };
   const own = { from: images, classes: ['ship', 'owl', 'a bird', 'cat', 'boat', 'dog'] };
   const template = 'a sketch of a {}';
-  const params = { evaluation: [attack], validationTemplates: { own: template }, batchSize: 8 };
+  const params = {
+    validationAttacks: [attack],
+    validationTemplates: { own: template },
+    batchSize: 8,
+  };
   const spec = encoderSpec({ name: 'tecoa' }, params, { validation: { same: images, own } });
   const { summary, outputs } = await run(spec);
 
@@ -112,7 +116,7 @@ it('scores each validation set with its own classes and template, as evaluation 
       params: { eps: '4/255', attacks: [attack] },
     });
     for (const key of ['clean/accuracy', 'pgd/accuracy']) {
-      const [ofOwn, ofSame] = ['own', 'same'].map((name) => summary[`${stage}/${name}/${key}`]);
+      const [ofOwn, ofSame] = ['own', 'same'].map((name) => summary[`${name}/${stage}/${key}`]);
       expect(ofOwn).toBe(direct.summary[key]);
       expect(summary[`${stage}/${key}`]).toBe(meanOf([ofOwn, ofSame]));
     }

@@ -45,8 +45,8 @@ describe('offsets', () => {
     ['supervised', -2.995406],
     ['cross-entropy', -3.173557],
     ['label-free', -2.169418],
-    [{ name: 'label-free', realRatio: 0.8 }, -0.677472],
-    [{ name: 'label-free', realRatio: 0.2 }, -3.504118],
+    [{ name: 'label-free', realShare: 0.8 }, -0.677472],
+    [{ name: 'label-free', realShare: 0.2 }, -3.504118],
     ['mean', -2.5],
   ])('%j gives %d, and moves with the logits', async (method, alpha) => {
     expect(await alphaOf(method, ...UNEVEN)).toBeCloseTo(alpha, 5);

@@ -108,7 +108,7 @@ it.each(['clip.default', 'clip.legacy'])(
 );
 
 describe('the teacher', () => {
-  const schedule = new TeacherSchedule({ momentum: [0.05, 0.9], ramp: 0.2 }, 25_000);
+  const schedule = new TeacherSchedule({ teacherMomentum: [0.05, 0.9], ramp: 0.2 }, 25_000);
 
   it('moves 50 times in the published run, with a rising momentum', () => {
     const moves = range(25_000).filter((step) => schedule.momentumAfter(step) < 1);

@@ -16,7 +16,7 @@ import {
 import { clip, expected } from './support';
 
 const rows = (start, end) => ({ from: images, classes, range: [start, end] });
-const teaching = { period: 2, ramp: 0.5 };
+const teaching = { teacherEvery: 2, ramp: 0.5 };
 const plain = { model: classifier };
 
 const specOf = (inputs, params = {}) => ({
@@ -50,7 +50,7 @@ describe('against PyTorch', () => {
       { method: { ...teaching, lambda: 2, distil: 'columns' }, labelSmoothing: 0.1 },
     ],
     ['v2', clip, { method: v2, chunkSize: 2 }],
-    ['projections', clip, { method: v2, tune: 'projections' }],
+    ['projections', clip, { method: v2, trained: 'projections' }],
   ])(
     '%s: the loss, the student, the teacher and a blend agree (%#)',
     async (name, inputs, params) => {
@@ -72,7 +72,7 @@ describe('the models', () => {
     weightsOf({ outputs: { model: outputs[`${label}/model`] } });
 
   it('are those of plain fine-tuning when lambda is 0', async () => {
-    const cheap = { tune: 'projections' };
+    const cheap = { trained: 'projections' };
     const untaught = await run(specOf(clip, { ...cheap, method: { lambda: 0 } }));
     const flyp = await run(specOf(clip, { ...cheap, method: 'plain' }));
     expect(untaught.outputs).toEqual(flyp.outputs);
@@ -80,7 +80,7 @@ describe('the models', () => {
   });
 
   it('are exactly the original and the tuned one at the ends of the blends', async () => {
-    const frozen = { method: { momentum: [1, 1] }, keepTeacher: true };
+    const frozen = { method: { teacherMomentum: [1, 1] }, keepTeacher: true };
     const result = await run(specOf(plain, { ...frozen, blends: [0, 1] }));
     expect(weightsAt(result, 'blend-0')).toEqual(original);
     expect(weightsAt(result, 'teacher')).toEqual(original);
@@ -106,7 +106,7 @@ describe('the models', () => {
 
   it.each([
     ['a classifier', plain, { chunkSize: 4, epochs: 2 }],
-    ['a CLIP', clip, { tune: 'projections', template: ['a {}', 'a sketch of a {}'], epochs: 1 }],
+    ['a CLIP', clip, { trained: 'projections', template: ['a {}', 'a sketch of a {}'], epochs: 1 }],
   ])('of %s are the same after a resume', async (_, inputs, params) => {
     const spec = specOf(
       { ...inputs, data: rows(0, 12), test: rows(30, 36) },
@@ -118,7 +118,7 @@ describe('the models', () => {
 
 describe.each([
   ['a classifier', plain, {}],
-  ['a CLIP', clip, { tune: 'projections' }],
+  ['a CLIP', clip, { trained: 'projections' }],
 ])('%s', (_, inputs, params) => {
   const test = { near: rows(24, 30), far: { ...rows(30, 36), corruption: 'fog' } };
   const validation = { ...rows(12, 24), corruption: { name: 'gaussian_noise', strength: 4 } };
@@ -133,13 +133,13 @@ describe.each([
     ]) {
       const model = fileWith(result.outputs[output], 'model.onnx');
       const { summary } = await run({ kind: 'evaluate', inputs: { model, data: test } });
-      const own = Object.keys(summary).map((key) => result.summary[`${stage}/test/${key}`]);
+      const own = Object.keys(summary).map((key) => result.summary[`${stage}/${key}`]);
       expect(own).toEqual(near(Object.values(summary)));
     }
-    expect(result.summary['after/validation/scaledNll']).toBeLessThan(
+    expect(result.summary['validation/after/scaledNll']).toBeLessThan(
       result.summary['validation/nll'],
     );
-    expect(tableOf(result, 'scores')).toHaveLength(3 * 3);
+    expect(tableOf(result, 'comparison')).toHaveLength(3 * 3);
     const curves = new Set(tableOf(result, 'test/far/reliability').map(({ model }) => model));
     expect([...curves].slice(0, 3)).toEqual(['before', 'before, scaled', 'after']);
   });
@@ -154,7 +154,7 @@ describe.each([
 
 it('writes encoders from which zero-shot builds the same classifier', async () => {
   const template = ['a {}', 'a sketch of a {}'];
-  const { outputs, summary } = await run(specOf(clip, { tune: 'projections', template }));
+  const { outputs, summary } = await run(specOf(clip, { trained: 'projections', template }));
   const model = fileWith(outputs.encoder, 'encoder.onnx');
   const textEncoder = fileWith(outputs.textEncoder, 'text.onnx');
   const params = { classes, template, logitScale: summary['after/logitScale'] };
@@ -164,13 +164,14 @@ it('writes encoders from which zero-shot builds the same classifier', async () =
 
 it.each([
   [plain, { method: 'carot-v2' }, /params.method.* both halves of a CLIP/],
-  [plain, { tune: 'projections' }, /params.tune.* Add inputs.textEncoder/],
+  [{ ...plain, test: { validation: plain.data } }, {}, /Rename the set/],
+  [plain, { trained: 'projections' }, /params.trained.* Add inputs.textEncoder/],
   [plain, { method: 'plain', keepTeacher: true }, /"plain" has none/],
   [plain, { attack: { eps: 0.1 }, chunkSize: 2 }, /needs the whole batch/],
   [plain, { freeze: '*' }, /leaves no tensor to train/],
   [{ ...plain, test: noiseFile([4, 3, 12, 12], {}) }, {}, /inputs.test gives no class/],
   [{ ...plain, textEncoder: clip.textEncoder }, {}, /inputs.tokenizer.* is required/],
-  [clip, { tune: 'projections', augment: 'flip' }, /sees each image once/],
+  [clip, { trained: 'projections', augment: 'flip' }, /sees each image once/],
   [{ ...clip, data: images }, {}, /numbers but no names/],
 ])('refuses what cannot work (%#)', async (inputs, params, message) => {
   expect(await refusal(specOf(inputs, params))).toMatch(message);

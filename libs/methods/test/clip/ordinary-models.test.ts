@@ -7,7 +7,7 @@ const rows = (start, end) => ({ from: images, classes, range: [start, end] });
 
 it.each([
   ['a classifier', { model: classifier }, {}],
-  ['a CLIP', clip, { tune: 'projections', logitScale: 10 }],
+  ['a CLIP', clip, { trained: 'projections', logitScale: 10 }],
 ])('what train.carot makes of %s is an ordinary model', async (_, given, params) => {
   const data = { ...rows(20, 40), corruption: { name: 'gaussian_noise', strength: 4 } };
   const tuned = await run({
@@ -15,16 +15,16 @@ it.each([
     inputs: { ...given, data: rows(0, 20), validation: data },
     params: { epochs: 2, optimizer: { lr: 0.01 }, blends: [], ...params },
   });
-  const own = (key) => expect.closeTo(tuned.summary[`after/${key}`], 3);
+  const own = (key) => expect.closeTo(tuned.summary[key], 3);
   const model = fileWith(tuned.outputs.model, 'model.onnx');
 
   const evaluated = await run({ kind: 'evaluate', inputs: { model, data } });
-  expect(evaluated.summary).toMatchObject({ nll: own('validation/nll') });
+  expect(evaluated.summary).toMatchObject({ nll: own('validation/after/nll') });
 
   const calibrated = await run({ kind: 'calibrate', inputs: { model, data, test: data } });
   expect(calibrated.summary).toMatchObject({
-    temperature: own('temperature'),
-    'after/nll': own('validation/scaledNll'),
+    temperature: own('after/temperature'),
+    'after/nll': own('validation/after/scaledNll'),
   });
 
   const sets = { reference: rows(20, 40), data: rows(0, 20), ood: noiseFile([20, 3, 12, 12], {}) };

@@ -44,7 +44,7 @@ const specOf = (inputs, params = {}) => ({
 const tuned = { name: 't-qpm', lr: 0.05 };
 
 function columnOf(result, period, method, column = 'score') {
-  const items = tableOf(result, `period-${period}/items`);
+  const items = tableOf(result, `period-${period}/scores`);
   return items.filter((item) => item.method === method).map((item) => item[column]);
 }
 
@@ -97,9 +97,9 @@ describe('with a CLIP and captions', () => {
 
   it('reports the share that the threshold really rejects, and means over the periods', () => {
     const { summary } = result;
-    const verdicts = columnOf(result, 1, 'sharp', 'known').slice(9);
-    expect(summary['period-1/sharp/oodRejected']).toBe(verdicts.filter((one) => !one).length / 8);
-    expect(rowOf(result, 0, 'dpm').referenceRejected).toBe(0);
+    const verdicts = columnOf(result, 1, 'sharp', 'passed').slice(9);
+    expect(summary['period-1/sharp/oodPassRate']).toBe(verdicts.filter(Boolean).length / 8);
+    expect(rowOf(result, 0, 'dpm').referencePassRate).toBe(1);
     expect(summary['dpm/auroc']).toBeCloseTo(
       (summary['period-0/dpm/auroc'] + summary['period-1/dpm/auroc']) / 2,
     );
@@ -123,7 +123,7 @@ describe('with a plain classifier', () => {
     const params = { logits: 'class-means', twin: 'jpeg' };
     const result = await run(specOf({ model: classifier, periods: stream }, params));
     expect(columnOf(result, 1, 'dpm', 'imageFit')).toEqual(near(expected.classMeans));
-    expect(columnOf(result, 0, 'mcm', 'known')).toHaveLength(3);
+    expect(columnOf(result, 0, 'mcm', 'passed')).toHaveLength(3);
     expect(result.summary).not.toHaveProperty(['period-0/mcm/accuracy']);
   });
 });
@@ -184,7 +184,7 @@ describe('a stream', () => {
     const state = fileWith(first.outputs.state, 'state.json');
     const rest = { ...ready, periods: ready.periods.slice(1), state };
     const { outputs } = await run(specOf(rest, params));
-    expect(outputs['period-1/items']).toEqual(whole.outputs['period-1/items']);
+    expect(outputs['period-1/scores']).toEqual(whole.outputs['period-1/scores']);
     expect(JSON.parse(outputs.state)).toEqual(JSON.parse(whole.outputs.state));
     expect(await refusal(specOf(rest))).toContain('differed in params.methods');
     expect(await refusal(specOf({ ...rest, state: captions }, params))).toContain(

@@ -82,7 +82,7 @@ describe('expansion', () => {
     expect(Math.abs(meanOf(stretches) - 1.797885)).toBeLessThan(0.015);
   });
 
-  it('changes nothing when sigma is 0', () => {
+  it('changes nothing when deviation is 0', () => {
     expect([...pointAt(expand(latents, 1, 0, random), 2)]).toEqual([3, -4]);
   });
 
@@ -107,7 +107,7 @@ describe('labellers', () => {
 
   it('split eight points in the middle, in one round of boosting', () => {
     const truth = Uint8Array.of(0, 0, 0, 0, 1, 1, 1, 1);
-    const forest = fit({ rounds: 1, subsample: 1 }, tensor(range(8), [8, 1]), truth, [0]);
+    const forest = fit({ trees: 1, subsample: 1 }, tensor(range(8), [8, 1]), truth, [0]);
     expect([forest.values.length, forest.thresholds[0]]).toEqual([3, 3.5]);
     const margins = marginsOf(forest, tensor([3, 4], [2, 1]));
     expect(margins.map((margin) => 1 / (1 + Math.exp(-margin)))).toEqual(
@@ -116,7 +116,7 @@ describe('labellers', () => {
   });
 
   it('boost as XGBoost does', () => {
-    const forest = fit({ rounds: 5, depth: 3, subsample: 1 }, features, labels, range(5));
+    const forest = fit({ trees: 5, depth: 3, subsample: 1 }, features, labels, range(5));
     expect(marginsOf(forest, features)).toEqual(near(expected.boostedMargins));
   });
 
@@ -139,7 +139,7 @@ describe('labellers', () => {
 
   it('vote alike as expressions, also beyond the training range', async () => {
     const forests = range(6).map((index) =>
-      fit({ rounds: 3, depth: 1 + index }, features, labels, random.sampleIndices(48, 4)),
+      fit({ trees: 3, depth: 1 + index }, features, labels, random.sampleIndices(48, 4)),
     );
     const points = tensor(
       features.data.map((value) => value * random.uniform(0, 3)),

@@ -18,7 +18,7 @@ const data = { from: table, range: [0, 100] };
 const candidates = { from: table, range: [100, 160] };
 const small = {
   labellers: 10,
-  labeller: { rounds: 4 },
+  labeller: { trees: 4 },
   width: 8,
   steps: 2,
   batchSize: 16,
@@ -72,7 +72,7 @@ describe('a trained job', async () => {
 
   it('reports the average precision of its ranking', () => {
     const hits = ranking.filter(({ positive }) => positive);
-    expect(result.summary['explor/auprc']).toBeCloseTo(
+    expect(result.summary['explor/aupr']).toBeCloseTo(
       meanOf(hits.map(({ rank }, index) => (index + 1) / rank)),
       12,
     );
@@ -192,7 +192,7 @@ describe('inputs', () => {
 
   it('trains without a pool that the filter has emptied, and says so', async () => {
     const noise = noiseFile([40, 12], { labels: (row) => row % 2 });
-    const undecided = { labellers: 64, labeller: { rounds: 1 }, copies: 0.99 };
+    const undecided = { labellers: 64, labeller: { trees: 1 }, thresholds: 0.99 };
     const { summary, warnings } = await run(spec({ data: noise }, undecided));
     expect(summary['pool/rows']).toBe(0);
     expect(warnings).toEqual([expect.stringContaining('agree on no stretched row')]);

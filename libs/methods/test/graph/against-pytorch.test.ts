@@ -27,13 +27,13 @@ function useReferenceDraws() {
 afterEach(() => vi.restoreAllMocks());
 
 const scoresOf = (result, label, set) =>
-  tableOf(result, `${label}/nodes`)
+  tableOf(result, `${label}/scores`)
     .filter((row) => row.set === set)
     .map(({ score }) => score);
 
 const common = { width: 4, dropout: 0.5, optimizer: { lr: 0.05 } };
 const tribe = { name: 'tribe', beta: 0.05, lambda: 0.7, alpha: 0.5, criticLr: 0.1 };
-const margins = { inMargin: -2, outMargin: -1, weight: 0.3 };
+const margins = { inMargin: -2, outMargin: -1, outlierWeight: 0.3 };
 
 describe('three epochs match PyTorch Geometric', () => {
   it.each([
@@ -41,9 +41,9 @@ describe('three epochs match PyTorch Geometric', () => {
     ['nodesafe', { name: 'nodesafe', afterEpoch: 1 }],
     ['oe', { name: 'oe' }],
     ['gnnsafe++', { name: 'gnnsafe++', ...margins }],
-    ['ib', { ...tribe, mode: 'ib' }],
+    ['ib', { ...tribe, variant: 'ib' }],
     ['ib-recon', tribe],
-    ['full', { ...tribe, mode: 'full' }],
+    ['full', { ...tribe, variant: 'full' }],
     ['tribe-oe', { ...tribe, name: 'tribe-oe', ...margins }],
   ])('%s', async (key, method) => {
     useReferenceDraws();

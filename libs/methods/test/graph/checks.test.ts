@@ -72,7 +72,7 @@ describe('CLUB', () => {
 describe('the three networks', () => {
   const sizes = { features: 4, width: 6, classes: 3, dropout: 0.5 };
   const layers = new Layers(random);
-  const joint = tribe(layers, layers, sizes, { mode: 'ib', beta: 0.01 }).forward;
+  const joint = tribe(layers, layers, sizes, { variant: 'ib', beta: 0.01 }).forward;
   const structure = structureNetwork(layers, sizes, 0.01);
   const feature = featureNetwork(layers, sizes, 0.01);
   const [rows, pairs] = [drawRows(12, 4), drawPairs(20, 12)];
@@ -112,8 +112,8 @@ describe('the three networks', () => {
   it('leave the joint one alone when alpha is 0', async () => {
     const methods = [
       { name: 'tribe', width: 8 },
-      { name: 'tribe', width: 8, as: 'off', mode: 'full', alpha: 0 },
-      { name: 'tribe', width: 8, as: 'on', mode: 'full' },
+      { name: 'tribe', width: 8, as: 'off', variant: 'full', alpha: 0 },
+      { name: 'tribe', width: 8, as: 'on', variant: 'full' },
     ];
     const { outputs } = await run({
       kind: 'graph.detect',

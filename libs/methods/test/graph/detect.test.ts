@@ -34,7 +34,7 @@ describe('on the example', async () => {
   const { params } = readDocument(readFileSync(join(examples, 'tribe.yaml')));
   const result = await run(spec({ graph: citations }, params));
   const { summary } = result;
-  const nodes = tableOf(result, 'tribe/nodes').filter(({ set }) => set === 'graph');
+  const nodes = tableOf(result, 'tribe/scores').filter(({ set }) => set === 'graph');
   const lines = readFileSync(join(citations, 'nodes.csv'), 'utf8').trim().split('\n');
   const papers = lines.slice(1).map((line) => line.split(','));
   const familiarIn = (part) =>
@@ -51,8 +51,8 @@ describe('on the example', async () => {
   });
 
   it('flags one validation node in twenty', () => {
-    const flagged = familiarIn('validation').map((node) => Number(nodes[node].flagged));
-    expect(meanOf(flagged)).toBe(0.05);
+    const passed = familiarIn('validation').map((node) => Number(nodes[node].passed));
+    expect(meanOf(passed)).toBe(0.95);
   });
 
   it('trains one network for the methods that only score', () => {
@@ -69,8 +69,8 @@ describe('on the example', async () => {
       const tables = [fileWith(unmarked.join('\n'), 'nodes.csv'), join(citations, 'edges.csv')];
       const later = await run(spec({ graph: tables, model }));
       const [before, after] = [
-        tableOf(result, `${label}/nodes`).slice(0, 300),
-        tableOf(later, 'gnnsafe/nodes'),
+        tableOf(result, `${label}/scores`).slice(0, 300),
+        tableOf(later, 'gnnsafe/scores'),
       ];
       expect(after.map(({ score }) => score)).toEqual(near(before.map(({ score }) => score)));
       expect(after.map(({ predicted }) => predicted)).toEqual(
@@ -85,7 +85,7 @@ describe("on the user's own graphs", () => {
   it('measures each OOD set, and scores the candidates', async () => {
     const ood = { all: other, some: { from: other, part: 'test' } };
     const result = await run(spec({ graph, ood, candidates: other }, { repeats: 3 }));
-    const sets = tableOf(result, 'gnnsafe/nodes').map(({ set }) => set);
+    const sets = tableOf(result, 'gnnsafe/scores').map(({ set }) => set);
     const counts = ['graph', 'ood.all', 'ood.some', 'candidates'].map(
       (name) => sets.filter((set) => set === name).length,
     );
@@ -96,7 +96,7 @@ describe("on the user's own graphs", () => {
     const variance = (3 / 2) * meanOf(aurocs.map((auroc) => (auroc - meanOf(aurocs)) ** 2));
     expect(variance).toBeGreaterThan(0);
     expect(summary['gnnsafe/auroc']).toBeCloseTo(meanOf(aurocs), 12);
-    expect(summary['gnnsafe/aurocDeviation']).toBeCloseTo(Math.sqrt(variance), 12);
+    expect(summary['gnnsafe/auroc/deviation']).toBeCloseTo(Math.sqrt(variance), 12);
     expect(summary['all/gnnsafe/auroc'] + summary['some/gnnsafe/auroc']).toBeCloseTo(
       2 * meanOf(aurocs),
       12,
@@ -116,7 +116,9 @@ describe("on the user's own graphs", () => {
   it('lets a lone node keep its score, unless there is a shift', async () => {
     const kept = async (params) => {
       const result = await run(spec({ graph }, { methods: ['energy', 'gnnsafe'], ...params }));
-      return tableOf(result, 'gnnsafe/nodes')[17].score / tableOf(result, 'energy/nodes')[17].score;
+      return (
+        tableOf(result, 'gnnsafe/scores')[17].score / tableOf(result, 'energy/scores')[17].score
+      );
     };
     expect([await kept({}), await kept({ shift: 'feature' })]).toEqual([1, 0.25]);
   });
@@ -159,7 +161,7 @@ describe('resuming', () => {
       labels: Int32Array.of(0, 1, 0, 1, 0, 1),
       classes: numberedClasses(2),
     };
-    const { recipe } = detectors.create(detectors.schema.parse({ mode: 'full', width: 4 }));
+    const { recipe } = detectors.create(detectors.schema.parse({ variant: 'full', width: 4 }));
     const learner = new Learner(device, problem, recipe, Random.keyed(0));
     const fitFrom = async (saved) => {
       const checkpoints = [];

@@ -225,7 +225,7 @@ describe('the loss', () => {
       judge,
       0.2,
     )(batch, { weights: {}, batchNorm: storedStatistics });
-    const added = await compute(() => sub(watched.loss, watched.crossEntropy));
+    const added = await compute(() => sub(watched.loss, watched.classification));
     expect(added).toEqual(near([0.2 * meanOf(losses)], 5));
   });
 });

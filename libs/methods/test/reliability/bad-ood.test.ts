@@ -9,7 +9,7 @@ import { compute, gridLines, images, members, outliers, pixels } from './support
 const quick = { epochs: 1, optimizer: { lr: 0.05 }, baselines: [] };
 const synthetic = {
   components: 4,
-  denoiser: { width: 8, blocks: 1, epochs: 2 },
+  denoiser: { width: 8, depth: 1, epochs: 2 },
   synthesis: { steps: 3, strength: [0, 5] },
 };
 
@@ -44,7 +44,7 @@ describe('with a ready pool', () => {
   it('retrains from the start on the kept rows alone', async () => {
     const filter = { low: 0.2, high: 0.7 };
     const result = await run(spec({ candidates: outliers }, { filter }));
-    const rising = tableOf(result, 'candidates').toSorted(
+    const rising = tableOf(result, 'scores').toSorted(
       (first, second) => first.score - second.score,
     );
     const verdicts = [
@@ -81,7 +81,7 @@ describe('with a ready pool', () => {
       spec(inputs, { epochs: 100, outlierWeight: 1, baselines: ['plain', 'random'] }),
     );
     expect(summary['filtered/auroc']).toBeGreaterThan(
-      Math.max(0.95, summary['plain/auroc'], summary['original/auroc']),
+      Math.max(0.95, summary['plain/auroc'], summary['before/auroc']),
     );
     expect(summary['random/auroc']).toBeGreaterThan(summary['plain/auroc']);
     expect(warnings).toEqual([

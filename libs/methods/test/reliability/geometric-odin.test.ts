@@ -156,11 +156,11 @@ it("gives a user's model the scaled logits, the raw ones and the features as out
   }
 });
 
-it('trains the vanilla variant as "train" does', async () => {
+it('trains the plain variant as "train" does', async () => {
   const inputs = { model: members.a, data: images };
   const params = { epochs: 2, batchSize: 5, optimizer: { lr: 0.01, weightDecay: 0 } };
-  const vanilla = await run(spec(inputs, { ...params, variant: 'vanilla' }));
-  expect(weightsOf(vanilla)).toEqual(weightsOf(await run({ kind: 'train', inputs, params })));
+  const plain = await run(spec(inputs, { ...params, variant: 'plain' }));
+  expect(weightsOf(plain)).toEqual(weightsOf(await run({ kind: 'train', inputs, params })));
 });
 
 it('ends alike from every checkpoint', async () => {
@@ -174,7 +174,7 @@ it.each([
   [{ model: members.a, calibration: images }, {}, 'was not trained with the head'],
   [{ model: headless, data }, {}, 'ends in a linear layer'],
   [{ calibration }, {}, 'is needed to train'],
-  [{ data, calibration }, { variant: 'vanilla' }, 'the head only sharpens'],
+  [{ data, calibration }, { variant: 'plain' }, 'the head only sharpens'],
   [{ data, calibration: { from: calibration, range: [0, 4] } }, {}, 'too few for 5 folds'],
 ])('refuses case %#', async (inputs, params, message) => {
   expect(await refusal(spec(inputs, params))).toMatch(message);

@@ -65,7 +65,7 @@ describe('members that are only scored', () => {
   it('agree wholly with their own copies', async () => {
     const { summary } = await run(spec({ model: { a: members.a, twin: members.a }, test: images }));
     expect(summary['members/disagreement']).toBe(0);
-    expect(summary['members/nll']).toBeCloseTo(summary['test/nll'], 6);
+    expect(summary['members/nll']).toBeCloseTo(summary['nll'], 6);
   });
 });
 

@@ -45,7 +45,7 @@ export const adaptKind = defineKind({
     comparison: { type: 'table', description: "Each method's scores over the whole stream." },
     domains: { type: 'table', description: "Each method's scores on each domain." },
     visits: { type: 'table', description: "Each method's accuracy at each visit." },
-    accuracy: { type: 'chart', description: 'Accuracy over time, with resets marked.' },
+    timeline: { type: 'chart', description: 'Accuracy over time, with resets marked.' },
     stream: { type: 'table', description: 'How often each domain and class comes, in what runs.' },
     resets: { type: 'table', description: 'When each method reset, and how much.' },
     predictions: { type: 'table', description: "Each row's predicted class and confidence." },

@@ -117,7 +117,7 @@ async function writeComparison(job: Job, loaded: Loaded, outcomes: Outcome[], sc
   await job.output('domains', reports.domainTable(outcomes, timeline));
   await job.output('stream', reports.streamTable(timeline, classifier));
   if (timeline.labels) {
-    await job.output('accuracy', reports.accuracyChart(outcomes, timeline));
+    await job.output('timeline', reports.accuracyChart(outcomes, timeline));
     await job.output('visits', reports.visitTable(outcomes, timeline));
   }
   if (outcomes.some(({ resets }) => resets > 0)) {

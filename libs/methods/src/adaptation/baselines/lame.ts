@@ -13,13 +13,13 @@ export const lame = (hosts: Hosts) =>
     options: {
       host: hosts.option('source'),
       kernel: z.enum(KERNELS).default('knn').describe('How similarity is measured.'),
-      neighbours: count.default(5).describe('The neighbours of knn, or the one that scales rbf.'),
+      k: count.default(5).describe('The neighbours of knn, or the one that scales rbf.'),
     },
-    create({ host, kernel, neighbours }, context) {
+    create({ host, kernel, k }, context) {
       requireHead(context.classifier);
       const solver = new LaplacianSolver(context.device);
       return corrected(hosts.create(host, context), async ({ logits, view }) =>
-        solver.refine(logits, await solver.affinityOf(view.features, kernel, neighbours)),
+        solver.refine(logits, await solver.affinityOf(view.features, kernel, k)),
       );
     },
   });

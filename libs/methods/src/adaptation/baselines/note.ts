@@ -77,7 +77,7 @@ export const note = defineAdapter({
         const labels = likeliestClasses(view.logits);
         const random = batch.random.fork('memory');
         const learned = await rehearse(start, batch.inputs, {
-          every: options.every,
+          stepEvery: options.stepEvery,
           learn: (state) => learn(state, batch),
           remember: (state, values, row) =>
             offer(state, { values, label: at(labels, row) }, options.memory, random),

@@ -10,7 +10,7 @@ export const rdumb = (hosts: Hosts) =>
     description: 'Starts its host afresh at fixed intervals.',
     options: {
       host: hosts.option('eta'),
-      interval: count.default(1000).describe('Batches between two resets.'),
+      resetEvery: count.default(1000).describe('Batches between two resets.'),
     },
     create(options, context) {
       const host = hosts.create(options.host, context);
@@ -18,7 +18,7 @@ export const rdumb = (hosts: Hosts) =>
       return around(host, { batches: 0 }, async (state, batch) => {
         const step = await host.step(state.host, batch);
         const batches = state.batches + 1;
-        return batches < options.interval
+        return batches < options.resetEvery
           ? { ...step, state: { host: step.state, batches } }
           : { ...step, state: { host: host.start(), batches: 0 }, reset };
       });

@@ -111,7 +111,7 @@ export const rotta = defineAdapter({
         const labels = likeliestClasses(view.logits);
         const entropies = numbersOf(await entropiesOf(view.logits));
         const learned = await rehearse(start, batch.inputs, {
-          every: options.every,
+          stepEvery: options.stepEvery,
           learn: (state) => learn(state, batch),
           remember({ memory, seen }, values, row) {
             const item = {

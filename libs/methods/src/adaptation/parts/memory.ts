@@ -13,12 +13,12 @@ export const memoryOptions = {
   memory: numeric(z.number().int().min(1).max(4096))
     .default(64)
     .describe('How many rows it keeps to learn from.'),
-  every: count.default(64).describe('Rows between two steps.'),
+  stepEvery: count.default(64).describe('Rows between two steps.'),
 };
 
 interface Habits<State> {
   /** Rows between two steps. */
-  every: number;
+  stepEvery: number;
   remember(state: State, values: Float32Array, row: number): Partial<State>;
   learn(state: State): Promise<{ state: State; gradients: Weights }>;
 }
@@ -33,7 +33,7 @@ export async function rehearse<State extends { seen: number }>(
   let gradients: Weights | undefined;
   for (const [row, values] of splitRows(batch).entries()) {
     state = { ...state, ...habits.remember(state, values, row), seen: state.seen + 1 };
-    if (state.seen % habits.every === 0) {
+    if (state.seen % habits.stepEvery === 0) {
       ({ state, gradients } = await habits.learn(state));
     }
   }

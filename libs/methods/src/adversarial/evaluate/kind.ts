@@ -64,7 +64,7 @@ export const adversarialEvaluateKind = defineKind({
     batchSize: batchSize(50),
   }),
   outputs: {
-    accuracy: { type: 'table', description: 'Every accuracy, with its 95% confidence interval.' },
+    comparison: { type: 'table', description: 'Every accuracy, with its 95% confidence interval.' },
     verdicts: { type: 'table', description: 'For each image, the tests that it passed.' },
     examples: { type: 'images', description: 'The first images: clean, attacked and defended.' },
   },

@@ -66,7 +66,7 @@ async function report(job: Job, name: string, bench: Bench, findings: Findings[]
   warningsOf(bench, verdicts, flatRows).forEach(job.warn);
 
   const scores = mapValues(verdicts, scoreOf);
-  await job.output('accuracy', tableOutput(scoreRows(scores, job.params, bench.dataset)), name);
+  await job.output('comparison', tableOutput(scoreRows(scores, job.params, bench.dataset)), name);
   await job.output('verdicts', tableOutput(verdictRows(bench, verdicts)), name);
   await job.output('examples', imagesOutput(at(findings, 0).pictures, bench.dataset.shape), name);
   return scores;

@@ -35,7 +35,7 @@ export async function load(job: Job) {
     const { dataset, classifier } = entry(learner.exams, name);
     const bench =
       benches.get(key) ??
-      (await benchOf(job, job.params, job.params.evaluation, {
+      (await benchOf(job, job.params, job.params.validationAttacks, {
         name,
         dataset,
         classifier: classifier.withWeights(weights),
@@ -93,12 +93,12 @@ export async function compare(job: JobContext<AdversarialFinetuneKind>, learned:
     for (const [name, { dataset }] of exams) {
       const scores = await score(job, { name, stage, weights: stage === 'after' ? learned : {} });
       allScores.push(scores);
-      Object.assign(summary, prefixKeys(stage, prefixKeys(name, accuraciesOf(scores))));
+      Object.assign(summary, prefixKeys(name, prefixKeys(stage, accuraciesOf(scores))));
       const labels = { stage, data: dataset.name };
       rows.push(...scoreRows(scores, job.params, dataset).map((row) => ({ ...labels, ...row })));
     }
     Object.assign(summary, prefixKeys(stage, meanAccuracies(allScores)));
   }
-  await job.output('accuracy', tableOutput(rows));
+  await job.output('comparison', tableOutput(rows));
   return summary;
 }

@@ -60,7 +60,7 @@ const params = z.strictObject({
   method: methodChoice.describe('What is attacked, and what is minimised.'),
   ...threatOptions,
   attack: choice([trainingAttack]).prefault('pgd').describe('The attack on each batch.'),
-  evaluation: choiceList(attacks.schema)
+  validationAttacks: choiceList(attacks.schema)
     .prefault(['pgd'])
     .describe('The attacks on the validation sets.'),
   template,
@@ -127,13 +127,16 @@ export const adversarialFinetuneKind = defineKind({
     model: { type: 'model', description: 'The classifier: for an encoder, a zero-shot one.' },
     encoder: { type: 'model', description: 'The tuned image encoder.' },
     descriptions: { type: 'table', description: 'For saft: those kept, and those dropped.' },
-    accuracy: { type: 'table', description: 'Validation scores before and after, with intervals.' },
+    comparison: {
+      type: 'table',
+      description: 'Validation scores before and after, with intervals.',
+    },
   },
   budget: 'epochs',
   check: (spec) => [
     ...checkThreat(spec.params),
     ...checkStartingPoint(spec),
-    ...checkLabels({ evaluation: spec.params.evaluation }),
+    ...checkLabels({ validationAttacks: spec.params.validationAttacks }),
     ...(tunesEncoder(spec.params.method) ? checkEncoderInputs(spec) : checkClassifierInputs(spec)),
     ...checkTemplates(spec),
     ...checkStart(spec),

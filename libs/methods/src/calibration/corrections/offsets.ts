@@ -36,11 +36,11 @@ export const labelFree = defineCorrection({
   name: 'label-free',
   description: 'The threshold that balances the kernel density of all rows. It reads no labels.',
   options: {
-    realRatio: numeric(z.number().gt(0).lt(1))
+    realShare: numeric(z.number().gt(0).lt(1))
       .default(0.5)
       .describe('The share of the rows that is thought to be real: of the first class.'),
   },
-  async create({ realRatio }, { logits, warn }) {
+  async create({ realShare }, { logits, warn }) {
     const margins = marginsOf(logits);
     const density = new Density(margins, 'rows');
     const [low, high] = spanOf(margins);
@@ -48,10 +48,10 @@ export const labelFree = defineCorrection({
     const grid = gridOver(margins, Math.min(Math.max(wanted, GRID.fewest), GRID.most));
     const masses = grid.map((point) => density.at(point));
     const pull = (point: number, alpha: number) =>
-      (point > alpha ? realRatio : 1 - realRatio) * (alpha - point);
+      (point > alpha ? realShare : 1 - realShare) * (alpha - point);
     const imbalance = (alpha: number) =>
       sumOf(grid.map((point, index) => at(masses, index) * pull(point, alpha)));
-    warnOfAssumedRatio(warn, realRatio);
+    warnOfAssumedShare(warn, realShare);
     return {
       alpha: await findRoot(imbalance, low, high),
       details: { bandwidth: density.bandwidth },
@@ -98,7 +98,7 @@ export const meanLogit = defineCorrection({
   options: {},
   create(_, { logits, warn }) {
     const alpha = meanOf(marginsOf(logits));
-    warnOfAssumedRatio(warn, 0.5);
+    warnOfAssumedShare(warn, 0.5);
     return Promise.resolve({ alpha });
   },
 });
@@ -119,8 +119,8 @@ function labelledMargins({ logits, labels, warn }: CorrectionContext) {
   return { margins, real, fake };
 }
 
-function warnOfAssumedRatio(warn: CorrectionContext['warn'], realRatio: number): void {
-  const assumption = `It assumes that the first class has a share of ${realRatio} in inputs.data`;
+function warnOfAssumedShare(warn: CorrectionContext['warn'], realShare: number): void {
+  const assumption = `It assumes that the first class has a share of ${realShare} in inputs.data`;
   warn(`${assumption}. Another mix moves the threshold the wrong way.`);
 }
 

@@ -57,9 +57,9 @@ const params = z.strictObject({
     .enum(['blur', 'jpeg'])
     .default('blur')
     .describe("How each image's corrupted twin is made."),
-  quantile: numeric(z.number().min(0).lt(1))
-    .default(0.01)
-    .describe("The share of the first period's reference that the threshold may reject."),
+  passRate: numeric(z.number().positive().max(1))
+    .default(0.99)
+    .describe("The share of the first period's reference that the threshold lets pass."),
   logits: z
     .enum(['model', 'class-means'])
     .default('model')
@@ -115,7 +115,7 @@ export const temporalKind = defineKind({
   params,
   outputs: {
     periods: { type: 'table', description: "Each method's weights and results in each period." },
-    items: { type: 'table', description: "For each period, every image's scores and verdict." },
+    scores: { type: 'table', description: "For each period, every image's scores and verdict." },
     references: { type: 'json', description: "For each period, the classes' references." },
     roc: { type: 'chart', description: "For each period with an OOD set, every method's curve." },
     state: { type: 'json', description: 'What a job on later periods continues from.' },

@@ -6,8 +6,8 @@ import type { Period } from './load';
 import type { Memory, Scored } from './monitor';
 import type { Findings, PeriodFindings } from './period';
 
-function rejectedShare({ score }: Scored, { threshold }: Memory): number {
-  return meanOf(score.map((one) => Number(one < threshold)));
+function passRateOf({ score }: Scored, { threshold }: Memory): number {
+  return meanOf(score.map((one) => Number(one >= threshold)));
 }
 
 function headlines({ memory, weights, data, twins, ood }: Findings, images: Dataset): Summary {
@@ -16,8 +16,8 @@ function headlines({ memory, weights, data, twins, ood }: Findings, images: Data
   const detection = ood && detectionMetrics(data.score, ood.score);
   return {
     ...(detection && { auroc: detection.auroc, fpr95: detection.fpr95IdPositive }),
-    rejected: rejectedShare(data, memory),
-    ...(ood && { oodRejected: rejectedShare(ood, memory) }),
+    passRate: passRateOf(data, memory),
+    ...(ood && { oodPassRate: passRateOf(ood, memory) }),
     ...(twins && { accuracy: accuracy(data), corruptedAccuracy: accuracy(twins) }),
     ...weights,
   };
@@ -37,7 +37,7 @@ export function periodRows({ number, methods }: PeriodFindings, period: Period):
       method,
       ...headlines(findings, period.data.images),
       threshold: memory.threshold,
-      referenceRejected: rejectedShare(reference, memory),
+      referencePassRate: passRateOf(reference, memory),
       ...mapValues(data.parts, meanOf),
       ...(ood && detectionMetrics(data.score, ood.score)),
     };

@@ -22,7 +22,7 @@ function itemRows(scored: Scored, images: Dataset, { threshold }: Memory, classe
       ...(path !== undefined && { path }),
       ...mapValues(scored.parts, (part) => at(part, position)),
       score,
-      known: score >= threshold,
+      passed: score >= threshold,
       predicted: nameOf(at(scored.predicted, position)),
       ...(labels && { label: nameOf(at(labels, position)) }),
     };
@@ -43,7 +43,7 @@ function itemTable({ methods }: PeriodFindings, period: Period, classes: Classes
 async function writePeriod(job: JobContext<TemporalKind>, found: PeriodFindings, period: Period) {
   const { classes } = (await job.once(load)).eye.classifier;
   const label = labelOf(found);
-  await job.output('items', itemTable(found, period, classes), label);
+  await job.output('scores', itemTable(found, period, classes), label);
   const methods = mapValues(found.methods, ({ memory }) => memory.patterns?.references);
   const references = { version: STATE_VERSION, classes: classes.names, methods };
   await job.output('references', jsonOutput('references.json', references), label);

@@ -20,12 +20,12 @@ interface Saved {
 }
 
 function createMonitors(job: Job, logitScale: number): Map<string, Monitor> {
-  const { methods, quantile } = job.params;
+  const { methods, passRate } = job.params;
   const context = {
     device: host,
     logitScale,
     hasCaptions: hasCaptions(job.inputs),
-    thresholdOf: (scores: readonly number[]) => thresholdKeeping(scores, 1 - quantile),
+    thresholdOf: (scores: readonly number[]) => thresholdKeeping(scores, passRate),
   };
   const chosen = context.hasCaptions ? withCaptionFreeTwins(methods) : methods;
   return new Map(chosen.map((method) => [labelOf(method), monitors.create(method, context)]));

@@ -88,7 +88,7 @@ export const codebookKind = defineKind({
   params,
   outputs: {
     images: { type: 'dataset', description: 'The images, with any labels, for other jobs.' },
-    grid: { type: 'images', description: 'The first images, below those that they came from.' },
+    examples: { type: 'images', description: 'The first images, below those that they came from.' },
     indices: { type: 'file', description: 'The index file, wherever indices rebuild the images.' },
     results: { type: 'table', description: "Each image's PSNR, prediction and tries." },
   },

@@ -38,7 +38,7 @@ export async function writeGallery(job: Job, gallery: Gallery): Promise<Summary>
     shape,
   );
   await job.output('images', datasetOutput(images, gallery.columns));
-  await job.output('grid', await gridOf(gallery, floatsOf(images)));
+  await job.output('examples', await gridOf(gallery, floatsOf(images)));
 
   const psnrs = originals ? await compare(pictures, originals) : [];
   const rows = pictures.map((_, index) => ({

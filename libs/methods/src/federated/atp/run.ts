@@ -71,8 +71,8 @@ async function writeRates(job: Job, rates: Float32Array): Promise<void> {
   const { sha256: model } = await job.files.open(job.inputs.model.from);
   const file = toRatesFile(modules, rates, { model, variant, batchSize });
   await job.output('rates', jsonOutput('rates.json', file));
-  await job.output('rates-by-layer', ratesByLayer(modules, rates));
-  await job.output('rates-by-type', ratesByType(modules, rates));
+  await job.output('ratesByLayer', ratesByLayer(modules, rates));
+  await job.output('ratesByType', ratesByType(modules, rates));
 }
 
 export const federatedAtp = implement(atpKind, {

@@ -6,10 +6,10 @@ import type { Layer, Layers, Pass } from './layers';
 import type { Network, Outcome, Rivalry, Sizes } from './network';
 import { reconstruction } from './reconstruction';
 
-export const MODES = ['ib', 'ib-recon', 'full'] as const;
+export const VARIANTS = ['ib', 'ib-recon', 'full'] as const;
 
 export interface TribeOptions {
-  mode: (typeof MODES)[number];
+  variant: (typeof VARIANTS)[number];
   beta: number;
   lambda: number;
   alpha: number;
@@ -32,10 +32,10 @@ export function tribe(
   sizes: Sizes,
   options: TribeOptions,
 ): Network {
-  const { mode, beta, lambda } = options;
+  const { variant, beta, lambda } = options;
   const encode = overEdges(layers, '', sizes, beta);
   const joint: Encoder = (pass) => encode(constant(pass.scene.features), pass);
-  if (mode === 'ib') {
+  if (variant === 'ib') {
     return { forward: joint };
   }
   const rebuild = reconstruction(layers, sizes);
@@ -48,7 +48,7 @@ export function tribe(
           add(own.loss(lesson), mul(lambda, rebuild(own.latent, pass, lesson.nodes))),
       };
     },
-    rivalry: mode === 'full' ? rivalry(joint, layers, critics, sizes, options) : undefined,
+    rivalry: variant === 'full' ? rivalry(joint, layers, critics, sizes, options) : undefined,
   };
 }
 

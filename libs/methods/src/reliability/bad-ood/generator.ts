@@ -50,11 +50,11 @@ export async function loadGenerator(
 }
 
 function untrainedDenoiser(job: Job, shape: Shape, { classes }: Classifier): Denoiser {
-  const { width, blocks, conditional } = job.params.denoiser;
+  const { width, depth, conditional } = job.params.denoiser;
   const { timesteps } = EMBEDDING_DIFFUSION;
   const labelCount = conditional ? classes.names.length : undefined;
   const model = buildResidualMlp(
-    { shape, width, blocks, timesteps, labelCount },
+    { shape, width, blocks: depth, timesteps, labelCount },
     job.random('denoiser'),
   );
   const known = classes.named ? [...classes.names] : classes.names.length;

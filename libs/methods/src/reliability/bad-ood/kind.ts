@@ -42,7 +42,7 @@ const inputs = z.strictObject({
 
 const denoiser = z.strictObject({
   width: count.default(256).describe('The width of its blocks.'),
-  blocks: count.default(3).describe('Its residual blocks.'),
+  depth: count.default(3).describe('Its residual blocks.'),
   conditional: z.boolean().default(false).describe("Tell it each image's class."),
   epochs: count.default(50).describe('Its passes over the embeddings.'),
   batchSize: batchSize(128),
@@ -97,7 +97,7 @@ export const badOodKind = defineKind({
       description: 'Training images, and what each strength makes of them.',
     },
     pool: { type: 'dataset', description: 'The outliers that the job made.' },
-    candidates: { type: 'table', description: "Each candidate's origin, score and verdict." },
+    scores: { type: 'table', description: "Each candidate's origin, score and verdict." },
     calibration: {
       type: 'json',
       description: 'From energy score to probability of being familiar.',

@@ -51,6 +51,6 @@ export function detectorObjective(
     const separation = mean(crossEntropy(verdicts, isFamiliar));
     const loss = add(fit, mul(outlierWeight, separation));
     const accuracy = mean(hits(logits, labels));
-    return { loss, watched: { loss, crossEntropy: fit, separation, accuracy } };
+    return { loss, watched: { loss, classification: fit, separation, accuracy } };
   };
 }

@@ -39,7 +39,7 @@ export async function reportPool(
     const { row, path } = pool.originOf(position);
     return { group, row, ...(path !== undefined && { path }), ...judged };
   });
-  await job.output('candidates', tableOutput(rows));
+  await job.output('scores', tableOutput(rows));
   await job.output('examples', await exampleGrid(pool, candidates));
   const groups = [...groupBy(candidates, ({ group }) => group)];
   const byGroup = Object.fromEntries(groups.map(([name, own]) => [name, describe(own)]));

@@ -109,7 +109,7 @@ async function run(job: Job): Promise<Summary> {
     ...ofSynthesis,
     ...ofPool,
     ...flattenKeys(mapValues(all, ({ summary }) => summary)),
-    ...(await compareModels(job, { ...models, ...(job.inputs.model && { original }) })),
+    ...(await compareModels(job, { ...models, ...(job.inputs.model && { before: original }) })),
   };
 }
 

@@ -52,7 +52,7 @@ const params = z.strictObject({
     .default([0.5])
     .describe("The tuned weights' shares in blends with the original ones (WiSE-FT)."),
   keepTeacher: z.boolean().default(false).describe('Also score and write the teacher.'),
-  tune: z
+  trained: z
     .enum(['all', 'projections'])
     .default('all')
     .describe('For CLIP: with projections, the rest of each encoder is frozen and runs only once.'),
@@ -88,28 +88,32 @@ function faults(holds: Record<string, unknown>, message: string): FieldError[] {
   return paths.map((path) => ({ path, message }));
 }
 
-function checkClassifierForm({ inputs: given, params: { method, tune, targets } }: Spec) {
+function checkClassifierForm({ inputs: given, params: { method, trained, targets } }: Spec) {
   const forClip = {
     'inputs.text': given.text,
     'params.method': method.name === 'carot-v2',
     'params.method.distil': 'distil' in method && method.distil === 'columns',
-    'params.tune': tune !== 'all',
+    'params.trained': trained !== 'all',
     'params.targets': targets !== 'diagonal',
   };
   const cure = 'Add inputs.textEncoder and inputs.tokenizer, or remove it';
   return faults(forClip, `is for tuning both halves of a CLIP. ${cure}.`);
 }
 
-function checkCombinations({ params: given }: Spec): FieldError[] {
-  const { method, keepTeacher, tune, chunkSize = Infinity } = given;
+function checkCombinations({ inputs: { test = {} }, params: given }: Spec): FieldError[] {
+  const { method, keepTeacher, trained, chunkSize = Infinity } = given;
   const changesImages = {
     'params.attack': given.attack,
     'params.augment': given.augment.name !== 'none',
   };
   return [
     ...faults(
-      tune === 'projections' ? changesImages : {},
-      'cannot be combined with "tune: projections", which sees each image once. Remove one.',
+      { 'inputs.test.validation': 'validation' in test },
+      'would share its results with inputs.validation. Rename the set.',
+    ),
+    ...faults(
+      trained === 'projections' ? changesImages : {},
+      'cannot be combined with "trained: projections", which sees each image once. Remove one.',
     ),
     ...faults(
       { 'params.chunkSize': given.attack && chunkSize < given.batchSize },
@@ -132,7 +136,10 @@ export const carotKind = defineKind({
     model: { type: 'model', description: 'The classifier; also blend-SHARE/ and teacher/model.' },
     encoder: { type: 'model', description: 'For CLIP: the image encoder of each such model.' },
     textEncoder: { type: 'model', description: 'For CLIP: the text encoder of each such model.' },
-    scores: { type: 'table', description: "Each model's accuracy and calibration on each set." },
+    comparison: {
+      type: 'table',
+      description: "Each model's accuracy and calibration on each set.",
+    },
     reliability: { type: 'chart', description: 'For each set, accuracy against confidence.' },
   },
   budget: 'epochs',

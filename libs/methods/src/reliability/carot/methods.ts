@@ -8,10 +8,10 @@ const lambda = (preset: number) =>
 
 const teaching = {
   lambda: lambda(1),
-  period: count
+  teacherEvery: count
     .optional()
     .describe('Steps between two moves of the teacher. By default a fiftieth of all steps.'),
-  momentum: z
+  teacherMomentum: z
     .tuple([fraction, fraction])
     .default([0.05, 0.9])
     .describe('How much of itself the teacher keeps in a move, at first and in the end.'),

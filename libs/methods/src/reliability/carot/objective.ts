@@ -39,7 +39,11 @@ export class CarotLoss {
       return { loss: fit };
     }
     const distillation = this.form.distil(teacher, student, teaching.distil);
-    return { loss: add(fit, mul(teaching.lambda, distillation)), fit, distillation };
+    return {
+      loss: add(fit, mul(teaching.lambda, distillation)),
+      classification: fit,
+      distillation,
+    };
   }
 
   /** Adds what the weights themselves cost. */

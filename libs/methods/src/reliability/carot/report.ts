@@ -51,20 +51,24 @@ function measure({ plain, scaled }: Result): Summary {
   return { ...scoresOf(plain), ...(after && { scaledNll: after.nll, scaledEce: after.ece }) };
 }
 
+/** A test set's results go by its name alone, and a lone one's by none. */
+function labelOf(exam: string): string {
+  return exam === VALIDATION ? exam : exam.slice(`${TEST}/`.length);
+}
+
 function summarize({ name, settings, results }: Stage): Summary {
-  const bySet = Object.fromEntries(results.map((result) => [result.exam, measure(result)]));
+  const bySet = Object.fromEntries(
+    results.map((result) => [labelOf(result.exam), prefixKeys(name, measure(result))]),
+  );
   const tests = results.filter(({ exam }) => exam !== VALIDATION).map(measure);
-  return prefixKeys(name, {
-    ...settings,
-    ...flattenKeys({ ...bySet, [TEST]: meanSummary(tests) }),
-  });
+  return { ...prefixKeys(name, { ...settings, ...meanSummary(tests) }), ...flattenKeys(bySet) };
 }
 
 function curveOf(model: string, counted: Tally) {
   return reliabilityPoints(counted).map((point) => ({ model, ...point }));
 }
 
-/** Writes the table and the charts, and gives `STAGE/SET/METRIC`. */
+/** Writes the table and the charts, and gives `SET/STAGE/METRIC`. */
 export async function report(job: Job, stages: readonly Stage[]): Promise<Summary> {
   const all = stages.flatMap(({ name, results }) =>
     results.map((result) => ({ ...result, model: name })),
@@ -75,7 +79,7 @@ export async function report(job: Job, stages: readonly Stage[]): Promise<Summar
       set: result.exam,
       ...measure(result),
     }));
-    await job.output('scores', tableOutput(rows));
+    await job.output('comparison', tableOutput(rows));
   }
   for (const [exam, results] of groupBy(all, (result) => result.exam)) {
     const points = results.flatMap(({ model, plain, scaled }) => [
@@ -86,7 +90,7 @@ export async function report(job: Job, stages: readonly Stage[]): Promise<Summar
     await job.output(
       'reliability',
       chartOutput(points, { title: `Reliability on ${exam}`, mark: 'line', ...axes }),
-      exam,
+      labelOf(exam),
     );
   }
   return Object.fromEntries(stages.flatMap((stage) => Object.entries(summarize(stage))));

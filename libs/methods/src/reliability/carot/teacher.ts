@@ -13,10 +13,10 @@ export class TeacherSchedule {
   readonly period: number;
 
   constructor(
-    private readonly teaching: Pick<Teaching, 'period' | 'momentum' | 'ramp'>,
+    private readonly teaching: Pick<Teaching, 'teacherEvery' | 'teacherMomentum' | 'ramp'>,
     private readonly steps: number,
   ) {
-    this.period = teaching.period ?? fiftiethOf(steps);
+    this.period = teaching.teacherEvery ?? fiftiethOf(steps);
   }
 
   /** How much of itself the teacher keeps after a step. */
@@ -24,7 +24,7 @@ export class TeacherSchedule {
     if (step % this.period !== 0) {
       return 1;
     }
-    const [first, last] = this.teaching.momentum;
+    const [first, last] = this.teaching.teacherMomentum;
     const rising = this.teaching.ramp * this.steps;
     return step < rising ? first + ((last - first) * step) / rising : last;
   }

@@ -34,7 +34,7 @@ async function formOf(job: Job, { classifier, clip, data }: Subject): Promise<Fo
   if (!clip) {
     return classifierForm(classifier, data, params.labelSmoothing);
   }
-  const isWhole = params.tune === 'all';
+  const isWhole = params.trained === 'all';
   const towers = isWhole ? wholeTowers(clip, data) : await projectionTowers(job, clip, data);
   return contrastiveForm(towers, params);
 }
@@ -62,7 +62,9 @@ function teacherOf(job: Job, teaching: Teaching, steps: number): TeacherSchedule
   const teacher = new TeacherSchedule(teaching, steps);
   if (teaching.lambda > 0 && teacher.period < SHORTEST_USEFUL_PERIOD) {
     const fault = `With a period of ${teacher.period}, the teacher stays too near the student`;
-    job.warn(`${fault} to teach it much. Train for more steps, or raise params.method.period.`);
+    job.warn(
+      `${fault} to teach it much. Train for more steps, or raise params.method.teacherEvery.`,
+    );
   }
   return teacher;
 }

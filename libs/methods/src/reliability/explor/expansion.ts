@@ -14,12 +14,12 @@ export interface Points {
 }
 
 /** Each copy moves each row away from the mean, by a factor of its own. */
-export function expand(latents: Tensor, copies: number, sigma: number, random: Random): Points {
+export function expand(latents: Tensor, copies: number, deviation: number, random: Random): Points {
   const rows = at(latents.shape, 0);
   const stretches = new Float32Array((1 + copies) * rows).fill(1);
   const draws = standardNormals(random, copies * rows);
   stretches.set(
-    draws.map((draw) => 1 + Math.abs(sigma * draw)),
+    draws.map((draw) => 1 + Math.abs(deviation * draw)),
     rows,
   );
   return { latents, stretches };

@@ -40,8 +40,10 @@ export const explorKind = defineKind({
     labellerColumns: count
       .optional()
       .describe('The directions that a labeller sees. By default half of them, and at most 64.'),
-    sigma: nonNegativeNumber.default(1).describe('The deviation of the draw that stretches a row.'),
-    copies: oneOrMany(z.array(agreement))
+    deviation: nonNegativeNumber
+      .default(1)
+      .describe('The deviation of the draw that stretches a row.'),
+    thresholds: oneOrMany(z.array(agreement))
       .default([0.95, 0.95, 0.95, 0.95, 0.95, 0.9])
       .describe('For each stretched copy of the rows, the share of labellers to be exceeded.'),
     filter: z.boolean().default(true).describe('False keeps stretched rows whatever their vote.'),

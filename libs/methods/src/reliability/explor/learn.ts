@@ -34,7 +34,12 @@ export async function learn(
   const features = await mapRows(loaded.data, loaded.encode);
   const space = await fitLatentSpace(job, features, params);
   const latents = await device.compile<Tensor, Value>((rows) => project(space, rows))(features);
-  const points = expand(latents, params.copies.length, params.sigma, job.random('stretches'));
+  const points = expand(
+    latents,
+    params.thresholds.length,
+    params.deviation,
+    job.random('stretches'),
+  );
 
   await fitAllLabellers(job, saved, { points, table: binColumns(latents), labels: loaded.labels });
   const { labels, votes } = tabulate(saved.labellers);

@@ -25,7 +25,7 @@ export async function load(job: Environment<ExplorKind>) {
     const fault = `inputs.data has only ${labels.includes(1) ? 'positive' : 'negative'} rows`;
     throw new InputError(`${fault}. Give some of both, and check params.positive.`);
   }
-  const labelCount = (1 + params.copies.length) * data.length * params.labellers;
+  const labelCount = (1 + params.thresholds.length) * data.length * params.labellers;
   if (labelCount > MOST_LABELS) {
     const fault = `The labellers would give ${labelCount} labels, and the limit is ${MOST_LABELS}`;
     throw new InputError(`${fault}. Lower params.labellers, or take a "sample" of inputs.data.`);

@@ -41,7 +41,7 @@ export function rejectionMetrics(scores: ByLabel): Summary {
   const curve = precisionCurve(scores);
   const metrics: Summary = { auroc: detectionMetrics(scores.positives, scores.negatives).auroc };
   for (const percent of [100, ...RECALL_LIMITS]) {
-    const name = percent === 100 ? 'auprc' : `auprc${percent}`;
+    const name = percent === 100 ? 'aupr' : `aupr${percent}`;
     metrics[name] = areaUpTo(curve, percent / 100, 'steps');
     metrics[`${name}Trapezoids`] = areaUpTo(curve, percent / 100, 'trapezoids');
   }

@@ -71,8 +71,8 @@ export const geometricOdinKind = defineKind({
         'is needed to train. To calibrate only, give inputs.model and inputs.calibration.';
       errors.push({ path: 'inputs.data', message });
     }
-    if (inputs.calibration && params.variant === 'vanilla') {
-      const message = 'cannot calm a "vanilla" model, as the head only sharpens. Use "calibrate".';
+    if (inputs.calibration && params.variant === 'plain') {
+      const message = 'cannot calm a "plain" model, as the head only sharpens. Use "calibrate".';
       errors.push({ path: 'inputs.calibration', message });
     }
     return errors;

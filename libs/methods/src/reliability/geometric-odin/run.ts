@@ -48,7 +48,7 @@ async function load(job: Environment<GeometricOdinKind>) {
 function untrained(job: Job, given: Classifier): Classifier {
   const { variant } = job.params;
   const raw = job.inputs.model ? withoutHead(given) : withoutLastBias(given);
-  if (variant === 'vanilla') {
+  if (variant === 'plain') {
     return raw;
   }
   const width = at(requireLastLinear(raw).weight.shape, 1);
@@ -62,7 +62,7 @@ async function train(job: Job, data: Dataset) {
     warnOfRate(job, params.optimizer);
   }
   const classifier = untrained(job, given);
-  const freeze = params.variant === 'vanilla' ? params.freeze : [...params.freeze, `!${HEAD}`];
+  const freeze = params.variant === 'plain' ? params.freeze : [...params.freeze, `!${HEAD}`];
   const options = await trainerOptions(classifier.model, { ...params, freeze });
   const objective = classificationObjective(classifier);
   const { weights, summary } = await trainEpochs(job, params, {

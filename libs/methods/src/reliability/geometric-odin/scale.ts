@@ -2,9 +2,9 @@ import { filled, type Model, scalar } from '@shiftwork/engine';
 import { NetworkBuilder } from '@shiftwork/learning';
 import type { Random } from '@shiftwork/random';
 
-export const VARIANTS = ['alpha-beta', 'alpha', 'beta', 'constants', 'vanilla'] as const;
+export const VARIANTS = ['alpha-beta', 'alpha', 'beta', 'constants', 'plain'] as const;
 
-export type Variant = Exclude<(typeof VARIANTS)[number], 'vanilla'>;
+export type Variant = Exclude<(typeof VARIANTS)[number], 'plain'>;
 
 /** Keeps 1 / alpha, which is 1 + exp(-t), within a float's range. */
 const LEAST_ALPHA_LOGIT = -30;

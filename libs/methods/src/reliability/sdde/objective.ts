@@ -86,7 +86,10 @@ function termsOf(
   const all = member.logits(outliers ? concat([inputs, outliers]) : inputs, pass);
   const logits = slice(all, 0, 0, rows);
   const fit = mean(crossEntropy(logits, labels));
-  const terms: Record<string, Value> = { crossEntropy: fit, accuracy: mean(hits(logits, labels)) };
+  const terms: Record<string, Value> = {
+    classification: fit,
+    accuracy: mean(hits(logits, labels)),
+  };
   let loss = fit;
   if (outliers) {
     terms.exposure = mean(distanceFromUniform(slice(all, 0, rows, all.dimension(0))));

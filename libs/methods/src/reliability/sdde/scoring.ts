@@ -33,7 +33,7 @@ export async function scoreEnsemble(
   }));
   await job.output('predictions', tableOutput(rows));
   return {
-    ...prefixKeys('test', scoreAnswers(answers)),
+    ...scoreAnswers(answers),
     ...prefixKeys('members', await scoreMembers(job, familiar, temperature)),
     ...prefixKeys('members', await compareMaps(job, ensemble, test)),
     ...(job.inputs.ood && (await reportComparison(job, scores))),

@@ -57,8 +57,8 @@ async function loadJudge(job: Job, data: Dataset, batchSize: number) {
     const after = await predictOn({ ...data, read });
     const details = predictionRows(after, data, classifier);
     const summary = data.columns.class && {
-      'input/accuracy': scoresOf(tally(before)).accuracy,
-      accuracy: scoresOf(tally(after)).accuracy,
+      'before/accuracy': scoresOf(tally(before)).accuracy,
+      'after/accuracy': scoresOf(tally(after)).accuracy,
     };
     return { details, summary, captions: details.map(({ predicted }) => String(predicted)) };
   };

@@ -33,7 +33,7 @@ const boosting = defineLabeller({
   name: 'boosting',
   description: 'Gradient-boosted trees, with the defaults of XGBoost.',
   options: {
-    rounds: upTo(10_000).default(40).describe('Trees, each of which corrects those before it.'),
+    trees: upTo(10_000).default(40).describe('Trees, each of which corrects those before it.'),
     depth: depth(6),
     shrinkage: positiveNumber.default(0.3).describe("Scales each tree's leaves."),
     l2: nonNegativeNumber.default(1).describe("The penalty on a leaf's value."),
@@ -51,7 +51,7 @@ const boosting = defineLabeller({
     );
     const treeRows = Math.ceil(options.subsample * rows.length);
 
-    for (let round = 0; round < options.rounds; round++) {
+    for (let round = 0; round < options.trees; round++) {
       for (const row of rows) {
         const probability = 1 / (1 + Math.exp(-at(margins, row)));
         gradients[row] = probability - at(labels, row);
