@@ -5,8 +5,8 @@ import { Device, Model, tensor } from '@shiftwork/engine';
 import { toClassifier } from '@shiftwork/learning';
 import { labelOf, mapValues, productOf, range } from '@shiftwork/protocol';
 import { Random, standardNormals } from '@shiftwork/random';
+import { joinRows } from '../libs/methods/src/common/join-rows';
 import { detectors } from '../libs/methods/src/detection/detectors/detectors';
-import { joinRows } from '../libs/methods/src/detection/maths/pages';
 import { compileReader, logitsOf } from '../libs/methods/src/detection/network/readings';
 import { median, printRow } from './setting';
 

@@ -1,6 +1,7 @@
 export * from './classes';
 export * from './corruptions/corrupt';
 export * from './corruptions/catalog';
+export * from './corruptions/degrade';
 export * from './dataset';
 export * from './describe';
 export * from './features';

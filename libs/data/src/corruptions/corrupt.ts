@@ -9,8 +9,6 @@ import { transformRows } from '../views';
 import { CORRUPTERS, CORRUPTION_NAMES } from './catalog';
 import { toByte } from './corruption';
 
-export * from './degrade';
-
 export const severitySchema = numeric(z.number().int().min(1).max(5));
 
 export const strengthSchema = positiveNumber

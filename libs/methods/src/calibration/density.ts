@@ -1,5 +1,5 @@
 import { InputError, meanOf, range, sumOf } from '@shiftwork/protocol';
-import { normal } from '../detection/maths/distributions';
+import { normal } from '../common/distributions';
 
 /** A Gaussian kernel density estimate, with Scott's bandwidth. */
 export class Density {

@@ -11,12 +11,12 @@ import {
   namedInputs,
   type Summary,
 } from '@shiftwork/protocol';
-import { mapInTurn } from '../common/in-turn';
+import { inTurn, mapInTurn } from '../common/in-turn';
+import { joinRows } from '../common/join-rows';
+import { type Chunk, mapBatches } from '../common/map-batches';
 import { meanSummary } from '../common/mean-summary';
 import { modelOutput } from '../common/outputs';
-import { type Chunk, inTurn, mapBatches } from '../detection/chunks';
-import { joinRows } from '../detection/maths/pages';
-import { speakingFor, warningFor } from '../detection/voice';
+import { speakingFor, warningFor } from '../common/voice';
 import { correctedLogits, correctedModel } from './corrected';
 import type { Correction } from './corrections/correction';
 import { corrections } from './corrections/corrections';

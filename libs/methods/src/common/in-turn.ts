@@ -9,3 +9,12 @@ export async function mapInTurn<From, To>(
   }
   return Object.fromEntries(entries);
 }
+
+/** The same for a list. */
+export async function inTurn<Item, Result>(items: Item[], work: (item: Item) => Promise<Result>) {
+  const results: Result[] = [];
+  for (const item of items) {
+    results.push(await work(item));
+  }
+  return results;
+}

@@ -3,10 +3,10 @@ import type { Surroundings } from '@shiftwork/kit';
 import { type Classifier, type Prediction, readInputs, toPredictions } from '@shiftwork/learning';
 import { at, chunk, entry, InputError, mapValues } from '@shiftwork/protocol';
 import { mapInTurn } from '../common/in-turn';
+import { speakingFor, warningFor } from '../common/voice';
 import type { Detector, Judgement } from './detectors/detector';
 import { type ChosenDetector, detectors } from './detectors/detectors';
 import { byKey, compileReader, keyOf, logitsOf, ownPart } from './network/readings';
-import { speakingFor, warningFor } from './voice';
 
 /** What each method has learned, by its label. */
 export type States = Record<string, unknown>;

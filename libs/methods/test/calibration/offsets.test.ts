@@ -4,7 +4,7 @@ import { Random, standardNormals } from '@shiftwork/random';
 import { describe, expect, it, vi } from 'vitest';
 import { corrections } from '../../src/calibration/corrections/corrections';
 import { ceilingAccuracy } from '../../src/calibration/margins';
-import { normal } from '../../src/detection/maths/distributions';
+import { normal } from '../../src/common/distributions';
 
 function fit(method, real, fake, warn = () => {}) {
   const margins = [...real, ...fake];

@@ -3,13 +3,13 @@ import { floatsOf, placeholder, type Tensor } from '@shiftwork/engine';
 import { defineTask, type Environment, type JobContext } from '@shiftwork/kit';
 import { readInputs } from '@shiftwork/learning';
 import { at, entry, InputError, mapValues, sumOf } from '@shiftwork/protocol';
-import { mapInTurn } from '../../common/in-turn';
-import { type Chunk, inTurn, mapBatches } from '../chunks';
+import { inTurn, mapInTurn } from '../../common/in-turn';
+import { joinRows } from '../../common/join-rows';
+import { type Chunk, mapBatches } from '../../common/map-batches';
+import { speakingFor } from '../../common/voice';
 import { type Examples, type Role, ROLES } from '../detectors/detector';
-import { joinRows } from '../maths/pages';
 import { byKey, compileReader, ownPart, readAll, type Readings } from '../network/readings';
 import type { States } from '../panel';
-import { speakingFor } from '../voice';
 import type { OodDetectKind } from './kind';
 import { type Bench, loadBench } from './load';
 

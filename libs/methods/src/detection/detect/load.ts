@@ -3,11 +3,11 @@ import type { Environment } from '@shiftwork/kit';
 import { asClassifier, countRecordedRows, fitData, recordRows } from '@shiftwork/learning';
 import { InputError, labelOf, lookUp } from '@shiftwork/protocol';
 import { loadDatasets, loadNamedDatasets } from '../../common/load';
+import { speakingFor } from '../../common/voice';
 import { type Detector, type Role, ROLES } from '../detectors/detector';
 import { type ChosenDetector, detectors } from '../detectors/detectors';
 import { loadDetectorsModel, withoutLabels } from '../load';
 import { Panel } from '../panel';
-import { speakingFor } from '../voice';
 import { LONE_SET, type OodDetectKind } from './kind';
 import { asStreams } from './streams';
 

@@ -1,7 +1,8 @@
 import type { Dataset } from '@shiftwork/data';
 import { defineTask, implement, type JobContext } from '@shiftwork/kit';
 import { entry, flattenKeys, mapValues, type Summary } from '@shiftwork/protocol';
-import { type Chunk, inTurn, mapBatches } from '../chunks';
+import { inTurn } from '../../common/in-turn';
+import { type Chunk, mapBatches } from '../../common/map-batches';
 import { scoringModel } from '../deployment';
 import { detectorOutput } from '../detector-file';
 import { type Findings, joinFindings, type States } from '../panel';

@@ -1,9 +1,9 @@
 import type { Environment } from '@shiftwork/kit';
 import { countRecordedRows, thresholdKeeping } from '@shiftwork/learning';
 import { entry, mapValues } from '@shiftwork/protocol';
+import { warningFor } from '../../common/voice';
 import type { Findings } from '../panel';
 import { decisiveOf, type Thresholds } from '../verdicts';
-import { warningFor } from '../voice';
 import type { OodDetectKind } from './kind';
 import type { Bench } from './load';
 

@@ -1,6 +1,7 @@
 import { floatsOf, type Tensor, tensor } from '@shiftwork/engine';
 import { at, mapValues, productOf, range } from '@shiftwork/protocol';
-import { rowOf, stackRows } from '../../adversarial/threat/rows';
+
+export { joinRows } from '../../common/join-rows';
 
 const BATCH_ROWS = 100;
 
@@ -31,9 +32,4 @@ export function batchesOf(tensors: Record<string, Tensor>): Record<string, Tenso
   return at(Object.values(paged), 0).map((_, index) =>
     mapValues(paged, (pages) => at(pages, index).rows),
   );
-}
-
-export function joinRows(parts: readonly Tensor[]): Tensor {
-  const rows = parts.flatMap((part) => range(countRows(part)).map((row) => rowOf(part, row)));
-  return stackRows(rows, at(parts, 0).shape.slice(1));
 }

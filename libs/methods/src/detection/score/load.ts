@@ -11,10 +11,10 @@ import {
   mapValues,
   namedInputs,
 } from '@shiftwork/protocol';
+import { speakingFor } from '../../common/voice';
 import { type DetectorFile, readDetectorFile } from '../detector-file';
 import { loadDetectorsModel, withoutLabels } from '../load';
 import { Panel } from '../panel';
-import { speakingFor } from '../voice';
 import type { OodScoreKind } from './kind';
 
 type Job = Environment<OodScoreKind>;

@@ -1,6 +1,7 @@
 import { defineTask, implement, tableOutput } from '@shiftwork/kit';
 import { entry, flattenKeys, mapValues } from '@shiftwork/protocol';
-import { type Chunk, inTurn, mapBatches } from '../chunks';
+import { inTurn } from '../../common/in-turn';
+import { type Chunk, mapBatches } from '../../common/map-batches';
 import { type Findings, joinFindings } from '../panel';
 import { verdictRows, verdictSummary } from '../verdicts';
 import { oodScoreKind } from './kind';

@@ -1,5 +1,5 @@
 import { at, meanOf, range, sumOf } from '@shiftwork/protocol';
-import { upperTailOfF, upperTailOfT } from '../../maths/distributions';
+import { upperTailOfF, upperTailOfT } from '../../../common/distributions';
 
 const LEAST_VARIANCE = 1e-12;
 

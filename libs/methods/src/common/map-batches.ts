@@ -39,11 +39,3 @@ export async function mapBatches<OwnKind extends Kind, Loaded, Shared, Result>(
     results.filter((_, index) => at(chunks, index).set === set).flat(),
   );
 }
-
-export async function inTurn<Item, Result>(items: Item[], work: (item: Item) => Promise<Result>) {
-  const results: Result[] = [];
-  for (const item of items) {
-    results.push(await work(item));
-  }
-  return results;
-}
