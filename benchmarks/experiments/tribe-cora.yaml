@@ -20,8 +20,6 @@ params:
           - nodesafe
           - { name: tribe, as: ib, variant: ib }
           - tribe
-          - { name: tribe, as: full, variant: full }
-          - { name: tribe-oe, as: weight-1, outlierWeight: 1 }
     feature:
       kind: graph.detect
       inputs: *cora
@@ -35,7 +33,6 @@ params:
           - nodesafe
           - { name: tribe, as: ib, variant: ib }
           - { name: tribe, lambda: 0.1 }
-          - { name: tribe, as: full, variant: full, lambda: 0.1 }
     label:
       kind: graph.detect
       inputs: *cora
@@ -49,16 +46,30 @@ params:
           - nodesafe
           - { name: tribe, as: ib, variant: ib, dropout: 0, beta: 1e-4 }
           - { name: tribe, dropout: 0, beta: 1e-4 }
+
+    # The slowest variants run once, from the weights and on the shift of the first repeat above.
+    structure-once:
+      kind: graph.detect
+      inputs: *cora
+      params:
+        shift: structure
+        methods:
+          - { name: tribe, as: full, variant: full }
+          - tribe-oe
+          - { name: tribe-oe, as: weight-1, outlierWeight: 1 }
+    feature-once:
+      kind: graph.detect
+      inputs: *cora
+      params:
+        shift: feature
+        methods:
+          - { name: tribe, as: full, variant: full, lambda: 0.1 }
+          - { name: tribe-oe, lambda: 0.1 }
+    label-once:
+      kind: graph.detect
+      inputs: *cora
+      params:
+        shift: label
+        methods:
           - { name: tribe, as: full, variant: full, dropout: 0, beta: 1e-4 }
-    structure-exposed:
-      kind: graph.detect
-      inputs: *cora
-      params: { shift: structure, methods: tribe-oe }
-    feature-exposed:
-      kind: graph.detect
-      inputs: *cora
-      params: { shift: feature, methods: { name: tribe-oe, lambda: 0.1 } }
-    label-exposed:
-      kind: graph.detect
-      inputs: *cora
-      params: { shift: label, methods: { name: tribe-oe, dropout: 0, beta: 1e-4 } }
+          - { name: tribe-oe, dropout: 0, beta: 1e-4 }

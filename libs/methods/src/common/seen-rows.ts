@@ -4,13 +4,14 @@ import { type Classifier, countRecordedRows } from '@shiftwork/learning';
 /** For sets that a classifier is scored on. One that is about to learn should be `havingSeen` its data. */
 export function warnOfSeenRows(
   { trainedOn }: Classifier,
-  scored: readonly Dataset[],
+  scored: readonly (Dataset | undefined)[],
   warn: (message: string) => void,
 ): void {
-  for (const dataset of scored) {
+  for (const dataset of scored.filter((given) => given !== undefined)) {
     const seen = countRecordedRows(trainedOn, dataset);
     if (seen > 0) {
-      warn(`The model was trained on ${seen} rows of ${dataset.name}, which flatters it.`);
+      const fault = `The model was trained on ${seen} rows of ${dataset.name}, which flatters it`;
+      warn(`${fault}. Keep the sets apart, as with "split" or "range".`);
     }
   }
 }

@@ -33,7 +33,7 @@ export async function loadNetwork(files: InputFiles, source: string): Promise<Gi
   });
 }
 
-function requireGraphInputs({ inputs }: OnnxGraph): void {
+export function requireGraphInputs({ inputs }: OnnxGraph): void {
   if (inputs.map(({ dtype }) => dtype).join() !== 'float32,int64') {
     const found = inputs.map(({ name, dtype }) => `${name} (${dtype})`).join(', ');
     const wanted = 'float32 features [nodes, features], and then int64 edges [2, edges]';

@@ -9,14 +9,12 @@ import {
   type Shape,
 } from '@shiftwork/engine';
 import {
-  type Classifier,
   describeModel,
   finalSoftmax,
   readModel,
   readWithSideFiles,
   standardize,
   takesChannelsLast,
-  toClassifier,
   withoutFinalSoftmax,
 } from '@shiftwork/learning';
 import { at, explaining, InputError, unlessMissing } from '@shiftwork/protocol';
@@ -53,7 +51,6 @@ export function inspectModel(path: string): Promise<Inspection> {
     const model = await standardize(read);
     const shapes = model.graph.inputs.map((port) => usualShape(model, port));
     const head = findLastLinear(withoutFinalSoftmax(model));
-    let classifier: Classifier | undefined;
     const { opset, inputs, outputs } = read.graph;
     return {
       opset,
@@ -65,7 +62,7 @@ export function inspectModel(path: string): Promise<Inspection> {
       norms: normsOf(model),
       lastLinear: head && { features: head.features, shape: head.weight.shape },
       activations: listActivations(model, shapes),
-      uses: listUses(() => (classifier ??= toClassifier(model, at(shapes, 0).slice(1)))),
+      uses: listUses(model, at(shapes, 0).slice(1)),
     };
   });
 }

@@ -1,6 +1,6 @@
 import { type DataInput, type Dataset, loadDataset, requireColumn } from '@shiftwork/data';
 import type { Surroundings } from '@shiftwork/kit';
-import { type Classifier, countRecordedRows, fitData } from '@shiftwork/learning';
+import { type Classifier, fitData } from '@shiftwork/learning';
 import { mapValues } from '@shiftwork/protocol';
 import { loadNamedDatasets } from '../common/load';
 
@@ -28,21 +28,6 @@ export function requireLabels(datasets: Record<string, Dataset | undefined>): vo
   for (const dataset of Object.values(datasets)) {
     if (dataset) {
       requireColumn(dataset, 'class');
-    }
-  }
-}
-
-/** `learner` has seen the rows that must not come up again. */
-export function warnOfSeenRows(
-  job: Surroundings,
-  learner: Classifier,
-  held: (Dataset | undefined)[],
-) {
-  for (const dataset of held) {
-    const seen = dataset && countRecordedRows(learner.trainedOn, dataset);
-    if (seen) {
-      const fault = `${seen} rows of ${dataset.name} also shape the model, which flatters it`;
-      job.warn(`${fault}. Keep the sets apart, as with "split" or "range".`);
     }
   }
 }

@@ -170,6 +170,13 @@ describe('inputs', () => {
     expect(result.summary['vote/auroc']).toBeGreaterThan(0.6);
   });
 
+  it('says which of two named classes it looks for, unless it was told', async () => {
+    const named = { data: csv(range(100), [0, 1, 2, 3]) };
+    const guess = expect.stringContaining('It looks for "inert"');
+    expect((await run(spec(named))).warnings).toContainEqual(guess);
+    expect((await run(spec(named, { positive: 'inert' }))).warnings).not.toContainEqual(guess);
+  });
+
   it("learns on a model's features, and writes a model of the images", async () => {
     const result = await run(
       spec(

@@ -17,15 +17,11 @@ const detect = (model, methods) =>
   });
 
 it.each([
-  ['train.sdde', { model: members, ood: outliers }, 'test', ['max-logit', 'mal']],
-  ['train.geometric-odin', { model: members.a, calibration: images }, 'calibrated', []],
-  [
-    'train.bad-ood',
-    { model: members.a, candidates: outliers, ood: outliers },
-    'filtered',
-    ['energy', 'filtered'],
-  ],
-])("%s's model is evaluated, scored and calibrated", async (kind, inputs, label, [method, own]) => {
+  ['train.sdde', { model: members }, 'test'],
+  ['train.geometric-odin', { model: members.a, calibration: images }, 'calibrated'],
+  ['train.bad-ood', { model: members.a, candidates: outliers }, 'filtered'],
+  ['train.carot', { model: members.a }, 'after/test'],
+])("%s's model is evaluated, scored and calibrated", async (kind, inputs, label) => {
   const trained = await run({ kind, inputs: { ...shared, ...inputs }, params: quick });
   const model = saved(trained, 'model');
   const nll = trained.summary[`${label}/nll`];
@@ -33,9 +29,8 @@ it.each([
   const evaluated = await run({ kind: 'evaluate', inputs: { model, data: images } });
   expect(evaluated.summary.nll).toBeCloseTo(nll, 5);
 
-  const detected = await detect(model, [method ?? 'msp', 'mahalanobis', 'fdbd']);
+  const detected = await detect(model, ['mahalanobis', 'fdbd']);
   expect(detected.summary['mahalanobis/auroc']).toBeGreaterThan(0.9);
-  expect(detected.summary[`${method}/auroc`]).toBe(trained.summary[`${own}/auroc`]);
 
   const calibrated = await run({ kind: 'calibrate', inputs: { model, ...shared } });
   const after = await run({
@@ -43,6 +38,16 @@ it.each([
     inputs: { model: saved(calibrated, 'model'), data: images },
   });
   expect(after.summary.nll).toBeLessThan(nll);
+});
+
+it.each([
+  ['train.sdde', { model: members }, 'mal', 'max-logit'],
+  ['train.bad-ood', { model: members.a, candidates: outliers }, 'filtered', 'energy'],
+])("%s's own score is a method of ood.detect", async (kind, given, own, method) => {
+  const inputs = { ...shared, ...given, ood: outliers };
+  const trained = await run({ kind, inputs, params: quick });
+  const { summary } = await detect(saved(trained, 'model'), [method]);
+  expect(summary[`${method}/auroc`]).toBeCloseTo(trained.summary[`${own}/auroc`], 9);
 });
 
 it("Geometric ODIN's scores read the raw logits, whichever head follows them", async () => {

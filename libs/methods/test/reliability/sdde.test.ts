@@ -103,7 +103,7 @@ it('trains a plain ensemble on a table, and says that it has no maps and has see
   const { warnings, outputs } = await run(spec({ data: table, test: table }, params));
   expect(Object.keys(outputs)).toEqual(['model', 'member1/model', 'member2/model', 'predictions']);
   expect(warnings).toEqual([
-    expect.stringContaining('12 rows of inputs.test also shape the model'),
+    expect.stringContaining('trained on 12 rows of inputs.test'),
     expect.stringContaining('No maps are compared'),
   ]);
 });

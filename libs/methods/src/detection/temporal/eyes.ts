@@ -80,12 +80,19 @@ export async function clipEye(job: Job, texts: ClassTexts, classes: Classes): Pr
   return { classifier, logitScale, vectors, look };
 }
 
+/** The name of the last linear layer's input. */
+export function requireLastFeatures({ model }: Classifier): string {
+  const last = findLastLinear(model);
+  if (!last) {
+    const fault = 'inputs.model does not end in a linear layer, whose input would be its features';
+    throw new InputError(`${fault}. Set params.logits to "model".`);
+  }
+  return last.features;
+}
+
 export async function classifierEye(job: Job, references: readonly Dataset[]): Promise<Eye> {
-  const classifier = await loadClassifier(
-    job,
-    job.inputs,
-    Object.fromEntries(references.entries()),
-  );
+  const byPeriod = Object.fromEntries(references.entries());
+  const classifier = await loadClassifier(job, job.inputs, byPeriod);
   if (job.params.logits === 'model') {
     return {
       classifier,
@@ -93,18 +100,10 @@ export async function classifierEye(job: Job, references: readonly Dataset[]): P
       look: (images) => ({ matches: classifier.logits(images) }),
     };
   }
-  const last = findLastLinear(classifier.model);
-  if (!last) {
-    const fault = 'inputs.model does not end in a linear layer, whose input would be its features';
-    throw new InputError(`${fault}. Set params.logits to "model".`);
-  }
-  function look(images: Value, features: string) {
+  const features = requireLastFeatures(classifier);
+  function look(images: Value) {
     const { taps } = classifier.model.tap([images], [features]);
     return { matches: unitAlong(reshape(at(taps, 0), [images.dimension(0), -1]), 1) };
   }
-  return {
-    classifier,
-    logitScale: job.params.logitScale,
-    look: (images) => look(images, last.features),
-  };
+  return { classifier, logitScale: job.params.logitScale, look };
 }

@@ -3,8 +3,8 @@ import { implement, type JobContext, jsonOutput } from '@shiftwork/kit';
 import type { Classifier } from '@shiftwork/learning';
 import { at, flattenKeys, mapValues, type Summary } from '@shiftwork/protocol';
 import { modelOutput } from '../../common/outputs';
+import { warnOfSeenRows } from '../../common/seen-rows';
 import { Stages } from '../../common/stages';
-import { warnOfSeenRows } from '../data';
 import { warnOfRate } from '../options';
 import { balanced, type Calibration, calibrators, probabilityOf } from './calibrators';
 import { scorerOf, type Trained, trainDetector } from './detector';
@@ -73,12 +73,12 @@ async function trainBaselines(job: Job, stages: Stages, pool: Dataset, keptCount
 /** Sets that the filter was tuned on, or that were learned from, cannot also test the result. */
 async function warnOfLeaks(job: Job): Promise<void> {
   const { classifier, data, validation, outliers, candidates, test, ood } = await job.once(load);
-  warnOfSeenRows(job, classifier.havingSeen(data), [validation]);
+  warnOfSeenRows(classifier.havingSeen(data), [validation], job.warn);
   let learner = classifier;
   for (const dataset of [data, outliers, outliers && validation, ...Object.values(candidates)]) {
     learner = dataset ? learner.havingSeen(dataset) : learner;
   }
-  warnOfSeenRows(job, learner, [test, ...Object.values(ood)]);
+  warnOfSeenRows(learner, [test, ...Object.values(ood)], job.warn);
 }
 
 async function run(job: Job): Promise<Summary> {

@@ -11,6 +11,7 @@ import {
 } from '@shiftwork/learning';
 import { entry } from '@shiftwork/protocol';
 import { joinRows } from '../rows';
+import type { Answers } from '../scores';
 import type { CarotKind } from './kind';
 import { load, passSize } from './load';
 
@@ -34,11 +35,6 @@ export const predictRows = defineTask({
   run: async ({ exams, forward }, rows: number[], { exam, weights }: Sitting) =>
     forward({ inputs: await readInputs(entry(exams, exam), rows), weights }),
 });
-
-export interface Answers {
-  logits: Tensor;
-  labels: number[];
-}
 
 /** What a tuned form of the job's classifier says of one of its sets. */
 export async function answer(

@@ -19,7 +19,7 @@ export async function load(job: Environment<ExplorKind>) {
     ? await loadNamedDatasets(job, inputs.candidates, 'candidates')
     : {};
   requireColumn(data, 'class');
-  const target = targetOf([data, ...Object.values(sets)], params.positive);
+  const target = targetOf([data, ...Object.values(sets)], params.positive, job.warn);
   const labels = target.labelsOf(data);
   if (!hasBothLabels(labels)) {
     const fault = `inputs.data has only ${labels.includes(1) ? 'positive' : 'negative'} rows`;

@@ -12,12 +12,21 @@ export interface Target {
   labelsOf(dataset: Dataset): Uint8Array;
 }
 
-export function targetOf(datasets: Dataset[], listed: string[] | undefined): Target {
+export function targetOf(
+  datasets: Dataset[],
+  listed: string[] | undefined,
+  warn: (message: string) => void,
+): Target {
   const classes = classesOf(datasets);
   const count = classes.names.length;
   if (!listed && count > 2) {
     const fault = `EXPLOR tells hits from misses, but the data has ${count} classes`;
     throw new InputError(`${fault}. List those to look for under params.positive.`);
+  }
+  if (!listed && classes.named && count === 2) {
+    // Names are sorted, so of "active" and "inactive" this is the wrong one.
+    const choice = `It looks for "${at(classes.names, 1)}", the second of the two classes`;
+    warn(`${choice}. Name the one that you want under params.positive.`);
   }
   const wanted = listed ? classIndices(listed, classes, 'params.positive') : [1];
   const isBinary = count === 2;

@@ -12,11 +12,12 @@ import { at, flattenKeys, InputError, type Summary } from '@shiftwork/protocol';
 import { mapInTurn } from '../../common/in-turn';
 import { loadClassification } from '../../common/load';
 import { modelOutput } from '../../common/outputs';
+import { warnOfSeenRows } from '../../common/seen-rows';
 import { trainEpochs } from '../../common/train-epochs';
 import { trainerOptions } from '../../common/trainer-options';
 import { validatorOf } from '../../common/validation';
 import { reliabilityChart } from '../../evaluate/reports';
-import { requireLabels, warnOfSeenRows } from '../data';
+import { requireLabels } from '../data';
 import { warnOfRate } from '../options';
 import { answersOf, scoreAnswers } from '../scores';
 import { Calibration } from './calibration';
@@ -99,11 +100,11 @@ async function run(job: Job): Promise<Summary> {
   const raw = withoutHead(trained);
   await job.output('model', modelOutput(raw), 'raw');
   await job.output('model', modelOutput(trained), 'trained');
-  warnOfSeenRows(job, trained, [validation, held]);
+  warnOfSeenRows(trained, [validation, held], job.warn);
 
   const calibration = held && (await Calibration.on(job, raw, held));
   const calibrated = await calibration?.fit();
-  warnOfSeenRows(job, calibrated ?? trained, [test]);
+  warnOfSeenRows(calibrated ?? trained, [test], job.warn);
   await job.output('model', modelOutput(calibrated ?? trained));
   const heads = { raw, trained, ...(calibrated && { calibrated }) };
   return { ...summary, ...(await compare(job, heads, calibration)) };

@@ -4,9 +4,9 @@ import { Trainer } from '@shiftwork/learning';
 import { mapValues, type Summary } from '@shiftwork/protocol';
 import { fitTemperature } from '../../calibration/temperature';
 import { modelOutput } from '../../common/outputs';
+import { warnOfSeenRows } from '../../common/seen-rows';
 import { trainEpochs } from '../../common/train-epochs';
 import { validatorOf } from '../../common/validation';
-import { warnOfSeenRows } from '../data';
 import { warnOfRate } from '../options';
 import { RowStream } from '../rows';
 import { answersOf } from '../scores';
@@ -75,7 +75,7 @@ async function run(job: Job): Promise<Summary> {
   const temperature = validation ? await temperatureFor(job, ensemble, validation) : 1;
 
   const fused = await ensemble.fused(job.device, temperature);
-  warnOfSeenRows(job, fused, [validation, test]);
+  warnOfSeenRows(fused, [validation, test], job.warn);
   await job.output('model', modelOutput(fused));
   for (const [name, member] of Object.entries(data ? ensemble.byName : {})) {
     await job.output('model', modelOutput(member), name);
