@@ -1,0 +1,176 @@
+import { join } from 'node:path';
+import { ROOT } from './processes';
+
+const fixture = (name) => join(ROOT, 'libs/methods/test/fixtures/adversarial', name);
+
+/** Changes to one step of a pipeline. */
+function step(name: string, changes: object) {
+  const entries = Object.entries(changes);
+  return Object.fromEntries(entries.map(([path, to]) => [`params.steps.${name}.${path}`, to]));
+}
+
+/** Draws this many of the rows that each named input selects. */
+function rows(count: number, ...inputs: string[]) {
+  return Object.fromEntries(inputs.map((input) => [`inputs.${input}.sample`, count]));
+}
+
+const BRIEF = { ...rows(64, 'data'), 'params.epochs': 1 };
+
+/**
+ * What makes each example small, as `--set` would write it, and the metrics and outputs that it must
+ * give beside those that its comments name. Only sizes change, and files that need a download.
+ */
+export const REDUCED_EXAMPLES = {
+  'adapt.yaml': {
+    changes: {
+      ...step('fit', BRIEF),
+      ...step('compare', { ...rows(60, 'data'), 'params.batchSize': 32 }),
+    },
+    gives: ['compare/source/accuracy', 'compare/all-four/accuracy', 'compare/comparison'],
+  },
+  'adversarial.yaml': {
+    changes: {
+      ...step('fit', BRIEF),
+      ...step('harden', { ...BRIEF, ...rows(4, 'validation') }),
+      ...step('attack', rows(4, 'data')),
+    },
+    gives: ['harden/model', 'attack/worst/accuracy', 'attack/et3/worst/accuracy'],
+  },
+  'bad-ood.yaml': {
+    changes: {
+      ...BRIEF,
+      ...rows(32, 'validation', 'test', 'outliers', 'ood'),
+      'params.denoiser.epochs': 1,
+      'params.synthesis.count': 32,
+    },
+    gives: ['model', 'calibration', 'filtered/auroc', 'plain/auroc'],
+  },
+  'calibrate.yaml': {
+    changes: { ...step('fit', BRIEF), ...step('cool', rows(100, 'data', 'test')) },
+    gives: ['cool/temperature', 'cool/model'],
+  },
+  'carot.yaml': {
+    changes: {
+      ...step('pretrain', BRIEF),
+      ...step('plain', { ...BRIEF, ...rows(20, 'validation', 'test.clean', 'test.noisy', 'test.blurred') }),
+      ...step('carot', { ...BRIEF, ...rows(20, 'validation', 'test.clean', 'test.noisy', 'test.blurred') }),
+    },
+    gives: ['carot/model', 'carot/blend-0.5/test/ece', 'plain/blend-0.5/test/ece'],
+  },
+  'codebook.yaml': {
+    changes: {
+      ...step('classifier', BRIEF),
+      ...step('denoiser', { ...rows(200, 'data'), 'params.architecture.rank': 4 }),
+      ...step('sample', { 'params.count': 2, 'params.steps': 5 }),
+      ...step('compress', { ...rows(2, 'data'), 'params.steps': 5 }),
+      ...step('decompress', rows(2, 'data')),
+      ...step('attack', { ...rows(2, 'data'), 'params.steps': 10 }),
+    },
+    gives: ['sample/grid', 'compress/indices', 'decompress/psnr', 'attack/successRate'],
+  },
+  'corruptions.yaml': {
+    changes: {
+      ...step('fit', BRIEF),
+      ...step('test', rows(20, 'data.clean', 'data.fog', 'data.contrast', 'data.noise', 'data.elastic')),
+    },
+    gives: ['test/clean/accuracy', 'test/fog/accuracy', 'test/elastic/accuracy'],
+  },
+  'explor.yaml': {
+    changes: {
+      ...rows(80, 'data', 'candidates'),
+      'params.components': 8,
+      'params.labellers': 4,
+      'params.steps': 8,
+    },
+    gives: ['ranking', 'model'],
+  },
+  'federated-train.yaml': {
+    changes: { ...rows(100, 'validation'), 'params.rounds': 2 },
+    gives: ['validation/accuracy', 'model'],
+  },
+  'geometric-odin.yaml': {
+    changes: { ...BRIEF, ...rows(32, 'calibration', 'test'), 'params.calibration.epochs': 1 },
+    gives: ['raw/ece', 'trained/ece', 'calibrated/ece', 'model'],
+  },
+  'ood.yaml': {
+    changes: {
+      ...step('fit', BRIEF),
+      ...step('detect', {
+        ...rows(100, 'reference'),
+        ...rows(20, 'validation', 'data', 'ood.shoes', 'ood.bags'),
+      }),
+      ...step('flag', rows(20, 'data')),
+    },
+    gives: ['detect/shoes/dart/auroc', 'detect/bags/fdbd/auroc', 'flag/knn/passRate', 'flag/scores'],
+  },
+  'personalize.yaml': {
+    changes: {
+      'vars.shift.sources': 4,
+      'vars.shift.targets': 1,
+      ...step('global', { ...rows(300, 'data'), 'params.rounds': 1 }),
+      ...step('rates', { ...rows(300, 'data'), 'params.rounds': 1, 'params.cohort': 2 }),
+      ...step('client', rows(20, 'data')),
+    },
+    gives: ['client/accuracy', 'client/source/accuracy', 'client/model'],
+  },
+  'purify.yaml': {
+    changes: {
+      ...step('classifier', BRIEF),
+      ...step('denoiser', { ...BRIEF, ...rows(32, 'data'), 'params.architecture': { name: 'unet', width: 8, levels: 1 } }),
+      ...step('oap', { ...BRIEF, ...rows(16, 'data') }),
+      ...step('transfer', {
+        ...rows(2, 'data'),
+        'params.defences.diffpure.steps': 20,
+        'params.defences.ddcm.steps': 3,
+        'params.defences.eddcm.steps': 3,
+      }),
+      ...step('adaptive', {
+        ...rows(2, 'data'),
+        'params.attacks.steps': 1,
+        'params.defences.diffpure.steps': 20,
+        'params.defences.eddcm.steps': 3,
+      }),
+    },
+    gives: [
+      'transfer/ddcm/transfer/accuracy',
+      'adaptive/oap/adaptive/accuracy',
+      'adaptive/diffpure/adaptive/accuracy',
+      'adaptive/eddcm/adaptive/accuracy',
+    ],
+  },
+  'saft-clip.yaml': {
+    changes: {
+      'inputs.model.from': fixture('clip.onnx'),
+      'inputs.textEncoder': fixture('clip.onnx'),
+      'inputs.tokenizer': fixture('tokenizer.json'),
+      'inputs.text': fixture('descriptions.json'),
+      'inputs.data.from': fixture('images.npz'),
+      'inputs.validation.from': fixture('images.npz'),
+    },
+    gives: ['before/pgd/accuracy', 'after/pgd/accuracy', 'model', 'encoder'],
+  },
+  'sdde.yaml': {
+    changes: { ...BRIEF, ...rows(32, 'validation', 'test', 'ood') },
+    gives: ['model', 'test/accuracy', 'mal/auroc'],
+  },
+  'sweep-train.yaml': {
+    changes: {
+      'params.trials': 2,
+      'params.job.inputs.data.sample': 64,
+      'params.job.inputs.validation.sample': 32,
+    },
+    gives: ['best/objective', 'best/model', 'trials'],
+  },
+  't-qpm.yaml': {
+    changes: { ...step('fit', BRIEF) },
+    gives: ['watch/period-2/t-qpm/rejected', 'watch/period-2/dpm/rejected'],
+  },
+  'train.yaml': {
+    changes: { ...BRIEF, ...rows(32, 'validation') },
+    gives: ['validation/accuracy', 'model'],
+  },
+  'tribe.yaml': {
+    changes: { 'params.epochs': 2 },
+    gives: ['gnnsafe/auroc', 'tribe/model'],
+  },
+};
