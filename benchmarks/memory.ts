@@ -27,7 +27,9 @@ export function mebibytesOf(pid: number | string | undefined, field: 'VmRSS' | '
 
 function childrenOf(pid: number | string | undefined): string[] {
   const threads = unlessGone(() => readdirSync(`/proc/${pid}/task`).join()).split(',');
-  return threads.flatMap((thread) => readProc(`${pid}/task/${thread}/children`).match(/\d+/g) ?? []);
+  return threads.flatMap(
+    (thread) => readProc(`${pid}/task/${thread}/children`).match(/\d+/g) ?? [],
+  );
 }
 
 /** Pss divides a shared page among its processes, so that a sum counts it once. */

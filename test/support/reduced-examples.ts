@@ -52,8 +52,14 @@ export const REDUCED_EXAMPLES = {
   'carot.yaml': {
     changes: {
       ...step('pretrain', BRIEF),
-      ...step('plain', { ...BRIEF, ...rows(20, 'validation', 'test.clean', 'test.noisy', 'test.blurred') }),
-      ...step('carot', { ...BRIEF, ...rows(20, 'validation', 'test.clean', 'test.noisy', 'test.blurred') }),
+      ...step('plain', {
+        ...BRIEF,
+        ...rows(20, 'validation', 'test.clean', 'test.noisy', 'test.blurred'),
+      }),
+      ...step('carot', {
+        ...BRIEF,
+        ...rows(20, 'validation', 'test.clean', 'test.noisy', 'test.blurred'),
+      }),
     },
     gives: ['carot/model', 'carot/blend-0.5/test/ece', 'plain/blend-0.5/test/ece'],
   },
@@ -71,7 +77,10 @@ export const REDUCED_EXAMPLES = {
   'corruptions.yaml': {
     changes: {
       ...step('fit', BRIEF),
-      ...step('test', rows(20, 'data.clean', 'data.fog', 'data.contrast', 'data.noise', 'data.elastic')),
+      ...step(
+        'test',
+        rows(20, 'data.clean', 'data.fog', 'data.contrast', 'data.noise', 'data.elastic'),
+      ),
     },
     gives: ['test/clean/accuracy', 'test/fog/accuracy', 'test/elastic/accuracy'],
   },
@@ -101,7 +110,12 @@ export const REDUCED_EXAMPLES = {
       }),
       ...step('flag', rows(20, 'data')),
     },
-    gives: ['detect/shoes/dart/auroc', 'detect/bags/fdbd/auroc', 'flag/knn/passRate', 'flag/scores'],
+    gives: [
+      'detect/shoes/dart/auroc',
+      'detect/bags/fdbd/auroc',
+      'flag/knn/passRate',
+      'flag/scores',
+    ],
   },
   'personalize.yaml': {
     changes: {
@@ -116,7 +130,11 @@ export const REDUCED_EXAMPLES = {
   'purify.yaml': {
     changes: {
       ...step('classifier', BRIEF),
-      ...step('denoiser', { ...BRIEF, ...rows(32, 'data'), 'params.architecture': { name: 'unet', width: 8, levels: 1 } }),
+      ...step('denoiser', {
+        ...BRIEF,
+        ...rows(32, 'data'),
+        'params.architecture': { name: 'unet', width: 8, levels: 1 },
+      }),
       ...step('oap', { ...BRIEF, ...rows(16, 'data') }),
       ...step('transfer', {
         ...rows(2, 'data'),

@@ -186,7 +186,7 @@ describe('a stream', () => {
     const { outputs } = await run(specOf(rest, params));
     expect(outputs['period-1/scores']).toEqual(whole.outputs['period-1/scores']);
     expect(JSON.parse(outputs.state)).toEqual(JSON.parse(whole.outputs.state));
-    for (const [key, value] of Object.entries({ methods: 'mcm', twin: 'jpeg', quantile: 0.2 })) {
+    for (const [key, value] of Object.entries({ methods: 'mcm', twin: 'jpeg', passRate: 0.8 })) {
       const changed = specOf(rest, { ...params, [key]: value });
       expect(await refusal(changed)).toContain(`differed in params.${key}`);
     }

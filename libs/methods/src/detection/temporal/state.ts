@@ -36,7 +36,7 @@ export async function settingsOf({ inputs, params, files }: Environment<Temporal
     'inputs.periods.captions': hasCaptions(inputs),
     'params.methods': params.methods,
     'params.twin': params.twin,
-    'params.quantile': params.quantile,
+    'params.passRate': params.passRate,
     'params.logits': params.logits,
     'params.logitScale': params.logitScale,
     'params.template': params.template,
