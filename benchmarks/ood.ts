@@ -17,7 +17,7 @@ const METHODS = [
   ...['msp', 'max-logit', 'energy', 'odin', 'mahalanobis', 'react', 'ash', 'scale', 'gradnorm'],
   'fdbd',
   { name: 'knn', k: OPTIONS.k },
-  { name: 'vim', dimensions: OPTIONS.dimensions },
+  { name: 'vim', components: OPTIONS.dimensions },
   { name: 'ash', as: 'ash-b', variant: 'b' },
   { name: 'ash', as: 'ash-p', variant: 'p' },
   { name: 'rankfeat', solver: 'exact' },

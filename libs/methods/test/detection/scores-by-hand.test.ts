@@ -56,7 +56,7 @@ describe('baselines', () => {
   it('ViM weighs the residual by the mean largest logit', async () => {
     const given = [linear(identity(2)), [[2, 0.5]], { reference: matrix('4 1; 4 -1') }];
     expect(await scoresBy('vim', ...given)).toEqual(near([0.201413], 5));
-    await expect(scoresBy({ name: 'vim', dimensions: 2 }, ...given)).rejects.toThrow(/span 2/);
+    await expect(scoresBy({ name: 'vim', components: 2 }, ...given)).rejects.toThrow(/span 2/);
   });
 
   it('the distance to the mean counts every page of a large reference', async () => {

@@ -26,14 +26,14 @@ export const vim = defineDetector({
   name: 'vim',
   description: "The energy, less the part of the features outside the reference's main subspace.",
   options: {
-    dimensions: count
+    components: count
       .optional()
-      .describe('Of that subspace: half the features up to 256, or 1,000 from 1,500 features on.'),
+      .describe('Its directions: half the features up to 256, or 1,000 from 1,500 features on.'),
   },
   create(options, { classifier, device }) {
     const head = requireHead(classifier);
     const usual = head.width < 1500 ? Math.min(256, Math.floor(head.width / 2)) : 1000;
-    const dimensions = options.dimensions ?? usual;
+    const dimensions = options.components ?? usual;
     return formulaDetector<'features', 'origin' | 'residual' | 'weight'>(device, {
       reads: { features: head.features },
       needs: { reference: 'rows' },
@@ -57,7 +57,7 @@ async function fitResidual(device: Device, head: Head, features: Tensor, dimensi
   const { vectors, rank } = spectrumOf(scatter);
   if (dimensions >= rank) {
     const fault = `The reference features span ${rank} dimensions, and none is left beside ${dimensions}`;
-    throw new InputError(`${fault}. Lower "dimensions", or give more reference rows.`);
+    throw new InputError(`${fault}. Lower "components", or give more reference rows.`);
   }
   const residual = stackVectors(vectors.slice(dimensions));
   const meanOf = async (term: (rows: Value) => Value) =>
