@@ -35,6 +35,14 @@ it('keeps labels as text in LaTeX and in spreadsheets, and numbers as numbers', 
   expect(FORMATS.csv(table, {}).split('\n')[2]).toMatch(/^'=sum,-0\.6\d+,0\.180\d+,3,,,$/);
 });
 
+it('takes training and validation for rows only where no method has the metric', () => {
+  const labels = (summary) =>
+    pivot([run(0, 'label', summary)], layout).rows.flatMap((row) => row.labels);
+  const stages = { 'train/accuracy': 0.9, 'validation/accuracy': 0.8 };
+  expect(labels(stages)).toEqual(['train', 'validation']);
+  expect(labels({ ...stages, 'tent/accuracy': 0.7 })).toEqual(['tent']);
+});
+
 it('never averages over anything but seeds', () => {
   const more = [...runs, run(0, 'label', { 'bn_adapt/accuracy': 0 }, 0.3)];
   expect(pivot(more, layout).rowDimensions).toEqual(['params.lr', 'method']);

@@ -10,6 +10,9 @@ export interface Observation {
   value: number;
 }
 
+/** Scores from while a job learned, which must not stand in a table as if they were a method's. */
+const STAGES = ['train', 'validation'];
+
 /** Without patterns, every key of the summaries is a metric, and there are no methods. */
 export function observe(runs: Run[], patterns: string[]): Observation[] {
   const all = runs.flatMap((run) =>
@@ -37,5 +40,6 @@ function matching(all: Observation[], written: string): Observation[] {
   if (matched.length === 0) {
     throw new InputError(`No run has the metric "${written}". ${suggest(written, keys)}`);
   }
-  return matched;
+  const ofMethods = matched.filter(({ method }) => !STAGES.includes(method));
+  return ofMethods.length > 0 ? ofMethods : matched;
 }

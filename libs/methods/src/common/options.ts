@@ -34,12 +34,23 @@ export const architecture = architectures.schema
   .optional()
   .describe('What to build when no model is given: shallow-cnn for images, or else mlp.');
 
+export const newHead = z
+  .boolean()
+  .default(false)
+  .describe("Replace the model's last layer by an untrained one for the data's classes.");
+
 interface StartingPoint {
   inputs: { model?: unknown };
-  params: { architecture?: unknown };
+  params: { architecture?: unknown; newHead?: boolean };
 }
 
 export function checkStartingPoint({ inputs, params }: StartingPoint): FieldError[] {
-  const message = 'cannot be combined with inputs.model. Remove one of the two.';
-  return inputs.model && params.architecture ? [{ path: 'params.architecture', message }] : [];
+  if (inputs.model && params.architecture) {
+    const message = 'cannot be combined with inputs.model. Remove one of the two.';
+    return [{ path: 'params.architecture', message }];
+  }
+  if (!inputs.model && params.newHead) {
+    return [{ path: 'params.newHead', message: 'needs inputs.model. Give one, or remove it.' }];
+  }
+  return [];
 }

@@ -8,6 +8,7 @@ import {
   batchSize,
   checkStartingPoint,
   fineTuning,
+  newHead,
   shuffle,
   startingModel,
 } from '../common/options';
@@ -23,10 +24,7 @@ export const trainKind = defineKind({
   }),
   params: z.strictObject({
     architecture,
-    newHead: z
-      .boolean()
-      .default(false)
-      .describe("Replace the model's last layer by an untrained one for the data's classes."),
+    newHead,
     epochs: count.default(10).describe('Passes over the data.'),
     batchSize: batchSize(64),
     optimizer: optimizers.defaultingTo({ name: 'sgd' }).describe('How gradients become steps.'),
@@ -49,12 +47,6 @@ export const trainKind = defineKind({
   check(spec) {
     const { inputs, params } = spec;
     const errors = checkStartingPoint(spec);
-    if (params.newHead && !inputs.model) {
-      errors.push({
-        path: 'params.newHead',
-        message: 'needs inputs.model. Give one, or remove it.',
-      });
-    }
     if (params.keepBest && !inputs.validation) {
       errors.push({ path: 'params.keepBest', message: 'needs inputs.validation to judge by.' });
     }

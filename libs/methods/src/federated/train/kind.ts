@@ -7,6 +7,7 @@ import {
   augment,
   batchSize,
   checkStartingPoint,
+  newHead,
   shuffle,
   startingModel,
 } from '../../common/options';
@@ -27,6 +28,7 @@ export const federatedTrainKind = defineKind({
   }),
   params: z.strictObject({
     architecture,
+    newHead,
     strategy: strategies.defaultingTo({ name: 'fedavg' }).describe('How updates are combined.'),
     partition: partitions.defaultingTo({ name: 'auto' }).describe('How rows become clients.'),
     shift: shiftSchema,

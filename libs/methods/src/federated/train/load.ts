@@ -19,7 +19,11 @@ type Job = Environment<FederatedTrainKind>;
 export async function load(job: Job) {
   const { inputs, params, device } = job;
   const datasets = await loadDatasets(job, { data: inputs.data, validation: inputs.validation });
-  const source = { model: inputs.model, architecture: params.architecture };
+  const source = {
+    model: inputs.model,
+    architecture: params.architecture,
+    newHead: params.newHead,
+  };
   const classifier = await loadClassifier(job, source, datasets);
   const fit = (dataset: Dataset) => fitData(dataset, classifier, job.warn);
   // Fitting the whole finds any fault before the first round.
