@@ -25,6 +25,7 @@ params:
           - program
           - asr
           - bdn
+          - unitta
           # Wrappers nest: ASR resets ETA, which minimises COME's loss under ODS's class weights.
           - name: asr
             as: all-four

@@ -1,5 +1,5 @@
 # Trains a network on clothes, then watches a stream that loses its contrast for shoes and bags, which
-# it has never seen. Compare period-2/t-qpm/auroc with period-2/dpm/auroc, and their passRate.
+# it has never seen. Compare watch/period-2/t-qpm/auroc with watch/period-2/dpm/auroc.
 kind: pipeline
 name: t-qpm
 params:

@@ -28,7 +28,7 @@ function promisesIn(text: string): string[] {
 
 let stack: Stack;
 beforeAll(async () => {
-  stack = await Stack.embedded(1);
+  stack = await Stack.embedded(2);
 });
 afterAll(() => stack?.stop());
 
@@ -43,18 +43,21 @@ it('leaves no example without a test', () => {
   }
 });
 
-it.each(Object.keys(REDUCED_EXAMPLES))('runs %s, which gives what it promises', async (name) => {
-  const { changes, gives } = REDUCED_EXAMPLES[name];
-  const text = readFileSync(join(EXAMPLES, name), 'utf8');
-  let spec = readDocument(text);
-  for (const [path, value] of Object.entries(changes)) {
-    spec = setPath(spec, path, value);
-  }
+it.concurrent.for(Object.keys(REDUCED_EXAMPLES))(
+  'runs %s, which gives what it promises',
+  async (name, { expect }) => {
+    const { changes, gives } = REDUCED_EXAMPLES[name];
+    const text = readFileSync(join(EXAMPLES, name), 'utf8');
+    let spec = readDocument(text);
+    for (const [path, value] of Object.entries(changes)) {
+      spec = setPath(spec, path, value);
+    }
 
-  const { id } = await stack.client.submit(await uploadInputs(stack.client, spec, EXAMPLES));
-  const { status, error, summary, outputs } = await stack.client.wait(id);
+    const { id } = await stack.client.submit(await uploadInputs(stack.client, spec, EXAMPLES));
+    const { status, error, summary, outputs } = await stack.client.wait(id);
 
-  expect({ status, error }).toEqual({ status: 'succeeded', error: null });
-  const given = [...Object.keys(summary), ...Object.keys(outputs)];
-  expect([...gives, ...promisesIn(text)].filter((key) => !given.includes(key))).toEqual([]);
-});
+    expect({ status, error }).toEqual({ status: 'succeeded', error: null });
+    const given = [...Object.keys(summary), ...Object.keys(outputs)];
+    expect([...gives, ...promisesIn(text)].filter((key) => !given.includes(key))).toEqual([]);
+  },
+);

@@ -62,6 +62,16 @@ describe.skipIf(!venv)("MLflow's own client", () => {
     expect(await outputText(stack, job.id, 'fold-1', 'note.txt')).toBe('inner');
   });
 
+  it('runs the example script once', async () => {
+    const { stdout } = await runCli(
+      ['run', 'examples/scripts/command.yaml', '--json'],
+      stack.settings,
+    );
+    const { status, summary, tracked } = JSON.parse(stdout);
+    expect([status, tracked.params.lr]).toEqual(['succeeded', '0.5']);
+    expect(summary.loss).toBeCloseTo(0, 4);
+  });
+
   it('is driven to the best trial by a W&B sweep file', async () => {
     const { status, stdout, stderr } = await runCli(
       ['run', 'examples/scripts/sweep.yaml', '--json'],

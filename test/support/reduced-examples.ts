@@ -26,7 +26,12 @@ export const REDUCED_EXAMPLES = {
       ...step('fit', BRIEF),
       ...step('compare', { ...rows(60, 'data'), 'params.batchSize': 32 }),
     },
-    gives: ['compare/source/accuracy', 'compare/all-four/accuracy', 'compare/comparison'],
+    gives: [
+      'compare/source/accuracy',
+      'compare/unitta/accuracy',
+      'compare/all-four/accuracy',
+      'compare/comparison',
+    ],
   },
   'adversarial.yaml': {
     changes: {
@@ -61,7 +66,7 @@ export const REDUCED_EXAMPLES = {
         ...rows(20, 'validation', 'test.clean', 'test.noisy', 'test.blurred'),
       }),
     },
-    gives: ['carot/model', 'carot/blend-0.5/test/ece', 'plain/blend-0.5/test/ece'],
+    gives: ['carot/model', 'carot/blend-0.5/ece', 'plain/blend-0.5/ece'],
   },
   'codebook.yaml': {
     changes: {
@@ -72,7 +77,7 @@ export const REDUCED_EXAMPLES = {
       ...step('decompress', rows(2, 'data')),
       ...step('attack', { ...rows(2, 'data'), 'params.steps': 10 }),
     },
-    gives: ['sample/grid', 'compress/indices', 'decompress/psnr', 'attack/successRate'],
+    gives: ['sample/examples', 'compress/indices', 'decompress/psnr', 'attack/successRate'],
   },
   'corruptions.yaml': {
     changes: {
@@ -83,6 +88,10 @@ export const REDUCED_EXAMPLES = {
       ),
     },
     gives: ['test/clean/accuracy', 'test/fog/accuracy', 'test/elastic/accuracy'],
+  },
+  'detector-offset.yaml': {
+    changes: {},
+    gives: ['alpha', 'correction'],
   },
   'explor.yaml': {
     changes: {
@@ -113,6 +122,7 @@ export const REDUCED_EXAMPLES = {
     gives: [
       'detect/shoes/dart/auroc',
       'detect/bags/fdbd/auroc',
+      'detect/bags/p-dknn/auroc',
       'flag/knn/passRate',
       'flag/scores',
     ],
@@ -180,8 +190,8 @@ export const REDUCED_EXAMPLES = {
     gives: ['best/objective', 'best/model', 'trials'],
   },
   't-qpm.yaml': {
-    changes: { ...step('fit', BRIEF) },
-    gives: ['watch/period-2/t-qpm/rejected', 'watch/period-2/dpm/rejected'],
+    changes: step('fit', BRIEF),
+    gives: ['watch/period-2/t-qpm/passRate', 'watch/period-2/dpm/passRate'],
   },
   'train.yaml': {
     changes: { ...BRIEF, ...rows(32, 'validation') },
