@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import {
   type Classes,
   classesOf,
@@ -43,7 +44,7 @@ export async function loadSource(job: Environment<CalibrateKind>): Promise<Sourc
   Object.values<Dataset>(tested).forEach((dataset) => requireColumn(dataset, 'class'));
   const sets: Source['sets'] = { data: fitted, ...tested };
   if (!model) {
-    return fromLogits(sets, fitted);
+    return fromLogits(sets, fitted, data.classes !== undefined);
   }
   const loaded = await loadModel(job.files, model, 'inputs.model');
   const widened = { ...loaded, model: withTwoLogits(loaded.model) };
@@ -57,17 +58,29 @@ export async function loadSource(job: Environment<CalibrateKind>): Promise<Sourc
 }
 
 /** A lone column z stands for the two logits (0, z). */
-function fromLogits(given: Source['sets'], first: Dataset): Source {
+function fromLogits(given: Source['sets'], first: Dataset, areClassesListed: boolean): Source {
   const width = first.shape[0] ?? 1;
-  const named = classesOf(Object.values(given));
-  const classes = named.named ? named : numberedClasses(Math.max(width, 2));
+  const { columns, classes } = matchColumns(first, Object.values(given), areClassesListed);
   const sets = mapValues(given, (table) => {
-    const dataset = withFeatures(table, first.features);
+    const dataset = withFeatures(table, columns);
     requireLogits(dataset, width, classes);
     const widen = (row: Float32Array) => Float32Array.of(0, at(row, 0));
     return withClasses(width === 1 ? transformRows(dataset, [2], widen) : dataset, classes);
   });
   return { sets, classes, predict: (logits) => Promise.resolve(logits) };
+}
+
+/** Columns that bear the classes' names go by those names, and any others by their order. */
+function matchColumns({ features, shape }: Dataset, all: Dataset[], areClassesListed: boolean) {
+  const classes = classesOf(all);
+  if (!classes.named) {
+    return { columns: features, classes: numberedClasses(Math.max(shape[0] ?? 1, 2)) };
+  }
+  if (!features || !isDeepStrictEqual(features.toSorted(), classes.names.toSorted())) {
+    return { columns: features, classes };
+  }
+  const names = areClassesListed ? classes.names : features;
+  return { columns: names, classes: { names, named: true } };
 }
 
 function requireLogits({ name, shape }: Dataset, width: number, { names }: Classes): void {

@@ -24,7 +24,7 @@ import { type CalibrateKind, calibrateKind } from './kind';
 import { loadSource, type Source, testPath } from './load';
 import { ceilingAccuracy, isBinary, marginsOf } from './margins';
 import { densityChart, measure, reliabilityChart } from './reports';
-import { warnOfProbabilities, warnOfSeenRows } from './warnings';
+import { warnOfProbabilities, warnOfSeenRows, warnOfSwappedClasses } from './warnings';
 
 type Job = JobContext<CalibrateKind>;
 
@@ -125,6 +125,7 @@ async function run(job: Job): Promise<Summary> {
   const source = await job.once(loadSource);
   const data = entry(source.sets, 'data');
   warnOfSeenRows(job, source);
+  warnOfSwappedClasses(job, source);
   const logits = await predictSets(job, source);
   const own = entry(logits, 'data');
   warnOfProbabilities(job, own);

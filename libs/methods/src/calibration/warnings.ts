@@ -21,6 +21,16 @@ export function warnOfSeenRows({ warn }: Surroundings, { sets, model }: Source):
   }
 }
 
+/** Sorted by name, "fake" comes before "real". */
+export function warnOfSwappedClasses({ warn }: Surroundings, { classes }: Source): void {
+  const [first, second, ...others] = classes.names.map((name) => name.toLowerCase());
+  if (others.length === 0 && (first === 'fake' || second === 'real')) {
+    const fault = `The class "${classes.names[0]}" comes first, so the results call it real`;
+    const listed = `"classes: [${classes.names.toReversed().join(', ')}]"`;
+    warn(`${fault}. If the second logit, or a lone one, is that of the fakes, give ${listed}.`);
+  }
+}
+
 export function warnOfProbabilities({ warn }: Surroundings, logits: Tensor): void {
   if (floatsOf(logits).every((value) => value >= 0 && value <= 1)) {
     const fault = 'All logits of inputs.data lie between 0 and 1, as probabilities would';

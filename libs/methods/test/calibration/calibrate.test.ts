@@ -89,6 +89,30 @@ describe('calibrate', () => {
     );
   });
 
+  it('matches columns to classes by name', async () => {
+    const data = csv('dog,bird,cat,label', '3,1,0,dog', '0,1,2,cat', '0,2,1,cat', '0,2,1,bird');
+    const test = csv('cat,dog,bird,label', '0,3,1,dog');
+    const fitted = await run(calibration({ data }));
+    expect(fitted.summary['before/accuracy']).toBe(0.75);
+    expect((await run(calibration({ data, test }))).summary['before/accuracy']).toBe(1);
+  });
+
+  it.each([
+    ['real,fake', undefined, 3],
+    ['fake,real', ['real', 'fake'], -3],
+  ])('reads the columns %s with the classes %j', async (header, classes, alpha) => {
+    const from = csv(`${header},label`, '0,2,real', '0,4,fake');
+    const result = await run(calibration({ data: { from, classes } }, { method: 'mean' }));
+    expect(result.summary.alpha).toBe(alpha);
+    expect(result.warnings.join()).not.toContain('comes first');
+  });
+
+  it('warns where "fake" sorts before "real"', async () => {
+    const data = csv('logit,label', '-2,Real', '3,Fake');
+    const { warnings } = await run(calibration({ data }, { method: 'mean' }));
+    expect(warnings).toContainEqual(expect.stringContaining('"classes: [Real, Fake]"'));
+  });
+
   it('warns of a table of probabilities', async () => {
     const { warnings } = await run(calibration({ data: csv('p', 0.1, 0.9) }, { method: 'mean' }));
     expect(warnings).toContainEqual(expect.stringContaining('as probabilities would'));
