@@ -1,5 +1,6 @@
 // Holds ood.detect to pytorch-ood: the same pretrained ResNet-20 and images, score by score.
-// Name a folder with the files below, as docs/methods/detection.md describes them.
+// Name a folder with the files below: the ResNet-20 of akamaster/pytorch_resnet_cifar10, exported with
+// its batch norm, and gzipped records in CIFAR-10's binary layout, for CIFAR-100 too.
 import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';

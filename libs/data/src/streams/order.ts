@@ -20,7 +20,7 @@ export interface OrderContext {
 
 export const defineOrder = methodDefiner<OrderContext, Stream | Promise<Stream>>();
 
-export const LONGEST_STREAM = 10_000_000;
+const LONGEST_STREAM = 10_000_000;
 const MOST_VISITS = 100_000;
 
 /** Called before the rows are listed, so that a slip of some zeros is refused at once. */

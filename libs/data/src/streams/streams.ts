@@ -69,6 +69,14 @@ export async function makeStream(
   return stream;
 }
 
+/** Whether the stream depends on the rows' classes. */
+export function ordersByClass({ order }: StreamRecipe): boolean {
+  if ('classes' in order && order.name !== 'markov') {
+    return order.classes.name !== 'shuffled';
+  }
+  return order.name === 'label-shift' || order.name === 'markov';
+}
+
 function corruptionsOf({ corruptions, severity, strength }: StreamRecipe): Corruption[] {
   const listed = corruptions.flatMap((each) => {
     if (typeof each !== 'string') {

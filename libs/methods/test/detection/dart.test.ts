@@ -4,7 +4,7 @@ import { describe, expect, it } from 'vitest';
 import { Prototypes } from '../../src/detection/detectors/dart/prototypes';
 import { otsuThreshold, upperFence } from '../../src/detection/detectors/dart/splits';
 import { detectors } from '../../src/detection/detectors/detectors';
-import { near, run, tableOf } from '../reference';
+import { near, refusal, run, tableOf } from '../reference';
 import {
   columnOf,
   detection,
@@ -116,6 +116,14 @@ describe('a stream', () => {
     expect(domainsIn('ood')).toEqual(domainsIn('familiar'));
     expect(new Set(domainsIn('ood')).size).toBe(2);
   });
+
+  it.each(['label-shift', 'markov', { name: 'recurring', classes: 'sorted' }])(
+    'that goes by class is refused beside an OOD set: %j',
+    async (order) => {
+      const spec = detection('msp', { stream: { order } });
+      expect(await refusal(spec)).toContain('params.stream.order: goes by class');
+    },
+  );
 
   it('spreads a small OOD set evenly, and averages over the batches that are mixed', async () => {
     const ood = { from: inputs.ood, range: [0, 3] };

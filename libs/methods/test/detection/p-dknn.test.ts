@@ -88,6 +88,8 @@ describe('p-DkNN', () => {
       expect(columnOf(rows, `${variant}/score`)).toEqual(near(scores, 3));
     }
     expectClose(columnOf(rows, 'full/hull1'), expected.hull, 1e-4);
+    // A gamma implies the hull test.
+    expect(rows[0]['simple/hull1']).toBeGreaterThan(0);
     expect(rows[0]['simple/tap3/neighbours']).toMatch(/^(\d+ ){11}\d+$/);
   });
 

@@ -1,8 +1,9 @@
-import { dataInput, streamSchema } from '@shiftwork/data';
+import { dataInput, ordersByClass, type StreamRecipe, streamSchema } from '@shiftwork/data';
 import { modelInput } from '@shiftwork/learning';
 import {
   choiceList,
   defineKind,
+  type FieldError,
   labelOf,
   namedInputs,
   numeric,
@@ -62,14 +63,24 @@ export const oodDetectKind = defineKind({
   },
   check({ inputs, params }) {
     const sets = Object.keys(inputs.ood ? namedInputs(inputs.ood) : {});
-    const labels = params.methods.map(labelOf);
-    const clashes = [
-      ...sets.filter((set) => set === FAMILIAR).map((set) => `inputs.ood.${set}`),
-      ...labels.filter((label) => label === FAMILIAR).map((label) => `params.methods.${label}`),
-    ];
-    const message = 'names the results of inputs.data. Choose another name.';
-    return clashes.map((path) => ({ path, message }));
+    return [...checkNames(sets, params.methods.map(labelOf)), ...checkStream(sets, params.stream)];
   },
 });
 
 export type OodDetectKind = typeof oodDetectKind;
+
+function checkNames(sets: string[], labels: string[]): FieldError[] {
+  const clashes = [
+    ...sets.filter((set) => set === FAMILIAR).map((set) => `inputs.ood.${set}`),
+    ...labels.filter((label) => label === FAMILIAR).map((label) => `params.methods.${label}`),
+  ];
+  const message = 'names the results of inputs.data. Choose another name.';
+  return clashes.map((path) => ({ path, message }));
+}
+
+function checkStream(sets: string[], stream?: StreamRecipe): FieldError[] {
+  const message =
+    'goes by class, and OOD sets have no classes. Choose an order that shuffles them, such as "continual".';
+  const isImpossible = sets.length > 0 && stream && ordersByClass(stream);
+  return isImpossible ? [{ path: 'params.stream.order', message }] : [];
+}

@@ -50,7 +50,10 @@ export const pDknn = defineDetector({
     level: fraction
       .default(0.05)
       .describe('Of the ANOVA and the correction. "simple" has neither.'),
-    hull: z.boolean().optional().describe('Reject rows far from their class, as "full" does.'),
+    hull: z
+      .boolean()
+      .optional()
+      .describe('Reject rows far from their class. "full" and a gamma imply it.'),
     hullTaps: tapsSchema.prefault('features').describe('Where the hull test looks.'),
     gamma: nonNegativeNumber
       .optional()
@@ -62,7 +65,7 @@ export const pDknn = defineDetector({
   },
   create(options, context) {
     const { classifier, device } = context;
-    const { variant, level, gamma, hull = variant === 'full' } = options;
+    const { variant, level, gamma, hull = variant === 'full' || gamma !== undefined } = options;
     const search = layeredSearch(options, context);
     const weights = weightsOf(search.layerCount, options.weights);
     const rule = { variant, level, weights, classCount: classifier.classCount };
