@@ -257,6 +257,15 @@ it.each([
     {},
     'raise "batchSize"',
   ],
+  [
+    {
+      methods: 'lame',
+      batchSize: 2049,
+      stream: { order: { name: 'recurring', rounds: 1, rows: 2049 } },
+    },
+    {},
+    'at most 2048. Lower "batchSize"',
+  ],
 ])('refuses what cannot work (%#)', async (params, inputs, cause) => {
   expect(await refusal(spec(params, inputs))).toContain(cause);
 });

@@ -15,11 +15,14 @@ import {
   transpose,
   type Value,
 } from '@shiftwork/engine';
-import { at, chunk, meanOf, range } from '@shiftwork/protocol';
+import { at, chunk, InputError, meanOf, range } from '@shiftwork/protocol';
 import { unitRows } from './rows';
 
 const MOST_ROUNDS = 100;
 const TOLERANCE = 1e-8;
+
+/** Time and memory grow with the square of a batch. */
+const MOST_ROWS = 2048;
 
 export const KERNELS = ['knn', 'rbf', 'linear'] as const;
 type Kernel = (typeof KERNELS)[number];
@@ -49,6 +52,10 @@ export class LaplacianSolver {
   }
 
   async affinityOf(features: Tensor, kernel: Kernel, neighbours: number): Promise<Tensor> {
+    if (at(features.shape, 0) > MOST_ROWS) {
+      const fault = `lame and ods compare every two rows of a batch, and take at most ${MOST_ROWS}`;
+      throw new InputError(`${fault}. Lower "batchSize".`);
+    }
     const found = await this.cosinesOf(features);
     const cosines = chunk([...floatsOf(found)], at(found.shape, 0));
     return tensor(AFFINITIES[kernel](cosines, neighbours).flat(), found.shape);
