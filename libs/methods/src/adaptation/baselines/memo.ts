@@ -11,8 +11,8 @@ import { at, range } from '@shiftwork/protocol';
 import { type Adapter, type Batch, defineAdapter, type View } from '../adapter';
 import { augmentationOf, copyCount } from '../parts/augmentation';
 import { compileOn } from '../parts/compile';
-import { joinRows, splitRows } from '../parts/memory';
 import { meanPrediction } from '../parts/rows';
+import { splitRows, stackRows } from '../parts/stacking';
 import { Student } from '../parts/student';
 import { trainingOptions } from '../parts/trained';
 
@@ -38,7 +38,7 @@ export const memo = defineAdapter({
       for (const copy of range(options.copies)) {
         copies.push(floatsOf(await augment(alone.inputs, alone.random.fork('copy', copy))));
       }
-      const gradients = await examine([joinRows(copies, shape), student.source]);
+      const gradients = await examine([stackRows(copies, shape), student.source]);
       const { weights } = await student.descend(student.start(), gradients, alone);
       return student.see(alone.inputs, weights);
     }
@@ -48,7 +48,7 @@ export const memo = defineAdapter({
       async step(state, { inputs, random }) {
         const views: View[] = [];
         for (const [row, values] of splitRows(inputs).entries()) {
-          const alone = { inputs: joinRows([values], shape), random: random.fork(row) };
+          const alone = { inputs: stackRows([values], shape), random: random.fork(row) };
           views.push(await adaptTo(alone));
         }
         const view = { logits: joined(views, 'logits'), features: joined(views, 'features') };
@@ -60,5 +60,5 @@ export const memo = defineAdapter({
 
 function joined(views: View[], part: keyof View): Tensor {
   const rows = views.map((view) => floatsOf(view[part]));
-  return joinRows(rows, at(views, 0)[part].shape.slice(1));
+  return stackRows(rows, at(views, 0)[part].shape.slice(1));
 }

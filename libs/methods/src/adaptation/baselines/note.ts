@@ -2,8 +2,9 @@ import { gradient, mean, type Tensor, type Weights, type WeightValues } from '@s
 import { at, fraction, nonNegativeNumber } from '@shiftwork/protocol';
 import { type Adapter, type Batch, defineAdapter, requireBatchNorm } from '../adapter';
 import { compileOn } from '../parts/compile';
-import { joinRows, memoryOptions, rehearse } from '../parts/memory';
+import { memoryOptions, rehearse } from '../parts/memory';
 import { weightedEntropy } from '../parts/rows';
+import { stackRows } from '../parts/stacking';
 import { blended, type Estimator, record, storedOf } from '../parts/statistics';
 import { type Learning, type Lesson, Student } from '../parts/student';
 import { trainingOptions } from '../parts/trained';
@@ -52,7 +53,7 @@ export const note = defineAdapter({
       const rows = state.memory.map(({ values }) => values);
       const lesson = student.lessonOf(state, {
         ...batch,
-        inputs: joinRows(rows, classifier.shape),
+        inputs: stackRows(rows, classifier.shape),
       });
       const { gradients, moved } = await examine([lesson, state.statistics]);
       const learned = await student.descend(state, gradients, batch);

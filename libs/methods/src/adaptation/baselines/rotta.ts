@@ -14,8 +14,9 @@ import { at, range } from '@shiftwork/protocol';
 import { type Adapter, type Batch, defineAdapter, requireBatchNorm } from '../adapter';
 import { augmentationOf } from '../parts/augmentation';
 import { compileOn } from '../parts/compile';
-import { joinRows, memoryOptions, rehearse } from '../parts/memory';
+import { memoryOptions, rehearse } from '../parts/memory';
 import { meanOfKept, softCrossEntropy } from '../parts/rows';
+import { stackRows } from '../parts/stacking';
 import { blended, normalizingWith, ofKeptRows, storedOf } from '../parts/statistics';
 import { averaging, type Learning, type Lesson, Student } from '../parts/student';
 import { trainingOptions } from '../parts/trained';
@@ -73,7 +74,7 @@ export const rotta = defineAdapter({
     async function learn(state: State, batch: Batch) {
       const { memory, teacher, statistics, seen } = state;
       const rows = memory.map(({ values }) => values);
-      const inputs = joinRows(rows, classifier.shape, options.memory);
+      const inputs = stackRows(rows, classifier.shape, options.memory);
       const perRow = (valueOf: (item: Aged) => number) =>
         tensor(range(options.memory).map((row) => (memory[row] ? valueOf(memory[row]) : 0)));
       const { gradients, moved } = await examine([

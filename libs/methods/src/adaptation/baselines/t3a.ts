@@ -13,9 +13,9 @@ import { at, count, either, groupBy, range, sumOf } from '@shiftwork/protocol';
 import { z } from 'zod';
 import { type Adapter, defineAdapter } from '../adapter';
 import { compileOn } from '../parts/compile';
-import { joinRows, splitRows } from '../parts/memory';
 import { lambda, propagateLabels } from '../parts/prototype-graph';
 import { unitRows } from '../parts/rows';
+import { splitRows, stackRows } from '../parts/stacking';
 import { likeliestClasses, requireHead, viewerOf } from '../parts/views';
 
 interface Support {
@@ -107,7 +107,7 @@ export const t3a = defineAdapter({
 
 function sumsOf(templates: Template[]): Tensor {
   const sums = templates.map(({ sum }) => sum);
-  return joinRows(sums, [at(sums, 0).length]);
+  return stackRows(sums, [at(sums, 0).length]);
 }
 
 /** When none is ever dropped, the sum is all that needs keeping. */

@@ -1,7 +1,7 @@
-import { rowAt } from '@shiftwork/data';
-import { floatsOf, type Shape, type Tensor, tensor, type Weights } from '@shiftwork/engine';
-import { at, count, groupBy, numeric, productOf, range } from '@shiftwork/protocol';
+import type { Tensor, Weights } from '@shiftwork/engine';
+import { count, groupBy, numeric } from '@shiftwork/protocol';
 import { z } from 'zod';
+import { splitRows } from './stacking';
 
 /** A row that is kept for learning from later, under its predicted class. */
 export interface Remembered {
@@ -38,19 +38,6 @@ export async function rehearse<State extends { seen: number }>(
     }
   }
   return { state, gradients };
-}
-
-/** Copies, so that one kept row does not keep its whole batch alive. */
-export function splitRows(batch: Tensor): Float32Array[] {
-  const values = floatsOf(batch);
-  return range(at(batch.shape, 0)).map((row) => rowAt(values, row, batch.shape.slice(1)).slice());
-}
-
-/** A batch of `length` rows. Those that are missing are zeros. */
-export function joinRows(rows: Float32Array[], shape: Shape, length = rows.length): Tensor {
-  const values = new Float32Array(length * productOf(shape));
-  rows.forEach((row, index) => rowAt(values, index, shape).set(row));
-  return tensor(values, [length, ...shape]);
 }
 
 /** The members of the classes that have the most. */

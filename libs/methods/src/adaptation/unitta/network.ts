@@ -18,7 +18,7 @@ import {
 import type { Classifier } from '@shiftwork/learning';
 import { at, entry, range } from '@shiftwork/protocol';
 import { type AdapterContext, requireBatchNorm, type View } from '../adapter';
-import { joinRows } from '../parts/memory';
+import { stackRows } from '../parts/stacking';
 import { normalizeRows, positionsOf, rowStatistics } from '../parts/statistics';
 import { viewOf } from '../parts/views';
 import { balanced, mapTable, type Rates, type Table, updated } from './tables';
@@ -135,7 +135,7 @@ export class BalancedNetwork {
       entry(model.graph.initializers, layer.storedNames[part]),
     );
     const line = Float32Array.from(tensors.flatMap(numbersOf));
-    return joinRows(new Array<Float32Array>(classCount).fill(line), [line.length]);
+    return stackRows(new Array<Float32Array>(classCount).fill(line), [line.length]);
   }
 }
 
