@@ -1,9 +1,10 @@
 import { type Dataset, rowsOf, subset } from '@shiftwork/data';
-import { floatsOf, type Tensor, tensor } from '@shiftwork/engine';
+import { floatsOf, type Tensor } from '@shiftwork/engine';
 import { augmentations, type Batch, batchRows, readBatch, readInputs } from '@shiftwork/learning';
-import { at, type Chosen, productOf, range, sumOf } from '@shiftwork/protocol';
+import { at, type Chosen, range } from '@shiftwork/protocol';
 import type { Random } from '@shiftwork/random';
 import { takeRows } from '../adversarial/threat/rows';
+import { joinRows } from '../common/join-rows';
 
 const BATCH_SIZE = 100;
 
@@ -14,17 +15,6 @@ export async function mapRows(dataset: Dataset, compute: (inputs: Tensor) => Pro
     parts.push(await compute(await readInputs(dataset, rows)));
   }
   return joinRows(parts);
-}
-
-export function joinRows(parts: readonly Tensor[]): Tensor {
-  const values = new Float32Array(sumOf(parts.map(({ data }) => data.length)));
-  let offset = 0;
-  for (const part of parts) {
-    values.set(floatsOf(part), offset);
-    offset += part.data.length;
-  }
-  const shape = at(parts, 0).shape.slice(1);
-  return tensor(values, [values.length / productOf(shape), ...shape]);
 }
 
 /** A data set with the labels and origins of another, whose rows are those of a tensor. */

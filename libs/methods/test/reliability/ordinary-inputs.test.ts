@@ -47,7 +47,7 @@ it.each([
   const inputs = { ...shared, ...given, ood: outliers };
   const trained = await run({ kind, inputs, params: quick });
   const { summary } = await detect(saved(trained, 'model'), [method]);
-  expect(summary[`${method}/auroc`]).toBeCloseTo(trained.summary[`${own}/auroc`], 9);
+  expect(summary[`${method}/auroc`]).toBe(trained.summary[`${own}/auroc`]);
 });
 
 it("Geometric ODIN's scores read the raw logits, whichever head follows them", async () => {

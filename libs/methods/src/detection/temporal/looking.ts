@@ -2,8 +2,8 @@ import { floatsOf, matMul, type Tensor, tensor, transpose, type Value } from '@s
 import { collect, defineTask, type Environment, type JobContext } from '@shiftwork/kit';
 import { batchRows, readInputs } from '@shiftwork/learning';
 import { at, InputError } from '@shiftwork/protocol';
+import { joinRows } from '../../common/join-rows';
 import { matrixOf } from '../../zero-shot/vectors';
-import { joinRows } from '../maths/pages';
 import type { Eye } from './eyes';
 import type { SetName, TemporalKind } from './kind';
 import { type ImageSet, load, type Period } from './load';

@@ -10,7 +10,7 @@ import {
   toPredictions,
 } from '@shiftwork/learning';
 import { entry } from '@shiftwork/protocol';
-import { joinRows } from '../rows';
+import { joinRows } from '../../common/join-rows';
 import type { Answers } from '../scores';
 import type { CarotKind } from './kind';
 import { load, passSize } from './load';

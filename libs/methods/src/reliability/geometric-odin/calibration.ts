@@ -19,9 +19,10 @@ import {
   Trainer,
 } from '@shiftwork/learning';
 import { at, range } from '@shiftwork/protocol';
+import { joinRows } from '../../common/join-rows';
 import { unrecorded } from '../../common/stages';
 import { trainEpochs } from '../../common/train-epochs';
-import { joinRows, mapRows, withValues } from '../rows';
+import { mapRows, withValues } from '../rows';
 import { type Answers, scoreAnswers } from '../scores';
 import { NORM, withHead } from './head';
 import type { GeometricOdinKind } from './kind';
