@@ -1,10 +1,15 @@
 import { architectures, augmentations, averages, modelInput } from '@shiftwork/learning';
-import { count, type FieldError, oneOrMany, positiveNumber } from '@shiftwork/protocol';
+import { count, type FieldError, numeric, oneOrMany, positiveNumber } from '@shiftwork/protocol';
 import { z } from 'zod';
 
 // Options that several kinds share, so that they are named and described alike.
 
 export const batchSize = (preset: number) => count.default(preset).describe('Rows in a batch.');
+
+const MOST_WIDTH = 4096;
+
+/** Of a network that a method builds for itself. */
+export const layerWidth = numeric(z.number().int().min(1).max(MOST_WIDTH));
 
 export const shuffle = z.boolean().default(true).describe("False keeps the data's own order.");
 

@@ -8,6 +8,7 @@ import {
   wholeNumber,
 } from '@shiftwork/protocol';
 import { z } from 'zod';
+import { layerWidth } from '../common/options';
 import { maxProbability } from '../detection/logit-scores';
 import { type TribeOptions, VARIANTS } from './networks/tribe';
 import {
@@ -41,13 +42,10 @@ export function isPlain({ recipe }: Detector): boolean {
 
 const defineDetector = methodDefiner<void, Detector>();
 
-const MOST_WIDTH = 4096;
 const MOST_ROUNDS = 100;
 
 const trainingOptions = (lr: number, dropout: number) => ({
-  width: numeric(z.number().int().min(1).max(MOST_WIDTH))
-    .default(64)
-    .describe("The hidden layer's width."),
+  width: layerWidth.default(64).describe("The hidden layer's width."),
   dropout: numeric(z.number().min(0).lt(1))
     .default(dropout)
     .describe('The share of the hidden layer that each training step drops.'),

@@ -226,6 +226,9 @@ describe('inputs', () => {
     [{ data }, { components: 20, labellerColumns: 21 }, 'only 20 principal directions'],
     [{ data }, { components: 20, rowShare: 1e-6 }, 'each lacked a class'],
     [{ data }, { labellers: 1e7 }, 'Lower params.labellers'],
+    [{ data }, { width: 1e6 }, /params.width: .*4096/],
+    [{ data }, { tap: 'logits' }, 'params.tap: says where to read inputs.model'],
+    [{ data }, { layout: 'channels-last' }, 'params.layout: says where to read inputs.model'],
     [{ data: noiseFile([3, 8193]) }, { positive: 1 }, 'the limit is 8192'],
     [{ data: everyone, model: imageModel }, { positive: 1, tap: 'none' }, 'no activation "none"'],
   ])('refuses case %#', async (inputs, params, message) => {

@@ -163,6 +163,7 @@ it.each([
   [{}, { synthesis: { byVariance: true, eta: 0 } }, 'would stop every push'],
   [{}, { calibration: 'isotonic' }, 'needs inputs.outliers'],
   [{ ...flattening, candidates: outliers }, {}, 'must be above 0'],
+  [{}, { denoiser: { width: 1e6 } }, /params.denoiser.width: .*4096/],
   [{}, { components: 50 }, 'only 49 numbers'],
   [{ encoder: flattening.encoder }, {}, 'go together'],
   [{ ...flattening, decoder: flattening.encoder }, {}, 'takes only rows of 49'],

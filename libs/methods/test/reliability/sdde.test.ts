@@ -112,8 +112,8 @@ const { model: first } = classifierAt(members.a);
 const newer = fileWith(new Model({ ...first.graph, opset: 20 }).write());
 
 it.each([
-  [{ data: noiseFile([6, 4]) }, {}, 'but it has none'],
-  [{ model: members, data: images }, { border: 3 }, 'needs a feature map with 4 cells'],
+  [{ data: noiseFile([6, 4]) }, {}, 'but it has none. Only a convolutional network has one'],
+  [{ model: members, data: images }, { border: 3 }, /feature map with 4 cells.*smaller "border"/],
   [{ model: members, data: images }, { tap: '/Flatten_output_0' }, '"/Flatten_output_0" is 6'],
   [
     { model: members, data: images },

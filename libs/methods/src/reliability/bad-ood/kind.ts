@@ -8,6 +8,7 @@ import {
   batchSize,
   checkStartingPoint,
   fineTuning,
+  layerWidth,
   shuffle,
   startingModel,
 } from '../../common/options';
@@ -41,7 +42,7 @@ const inputs = z.strictObject({
 });
 
 const denoiser = z.strictObject({
-  width: count.default(256).describe('The width of its blocks.'),
+  width: layerWidth.default(256).describe('The width of its blocks.'),
   depth: count.default(3).describe('Its residual blocks.'),
   conditional: z.boolean().default(false).describe("Tell it each image's class."),
   epochs: count.default(50).describe('Its passes over the embeddings.'),

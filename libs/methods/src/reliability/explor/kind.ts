@@ -10,7 +10,7 @@ import {
   oneOrNamed,
 } from '@shiftwork/protocol';
 import { z } from 'zod';
-import { batchSize } from '../../common/options';
+import { batchSize, layerWidth } from '../../common/options';
 import { featureTapOptions } from '../../detection/detectors/feature-tap';
 import { labellers, share } from './trees/labellers';
 
@@ -52,7 +52,7 @@ export const explorKind = defineKind({
       .enum(['heads', 'mean'])
       .default('heads')
       .describe("Whether each head imitates its labeller, or only the heads' mean the vote."),
-    width: count.default(256).describe("The width of the network's two hidden layers."),
+    width: layerWidth.default(256).describe("The width of the network's two hidden layers."),
     steps: count.default(10_000).describe('Training steps.'),
     batchSize: batchSize(256),
     optimizer: optimizers
@@ -69,6 +69,12 @@ export const explorKind = defineKind({
     },
     ranking: { type: 'table', description: "Each set's candidates, the likeliest first." },
     precision: { type: 'chart', description: 'Precision against recall, for every score.' },
+  },
+  check({ inputs, params }) {
+    const chosen = { 'params.tap': params.tap !== 'features', 'params.layout': params.layout };
+    const message = 'says where to read inputs.model. Give a model, or remove it.';
+    const unread = Object.entries(chosen).filter(([, isChosen]) => isChosen && !inputs.model);
+    return unread.map(([path]) => ({ path, message }));
   },
 });
 

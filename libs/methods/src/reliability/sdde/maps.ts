@@ -43,7 +43,9 @@ export function chooseTap({ model, shape }: Classifier, { tap, border }: MapOpti
   if (!chosen || cellsOf(chosen, border) < FEWEST_CELLS) {
     const found = chosen ? `"${chosen.name}" is ${chosen.shape.slice(1).join('x')}` : 'it has none';
     const need = `needs a feature map with ${FEWEST_CELLS} cells within a border of ${border}`;
-    const cure = 'Give an earlier "tap" or a smaller "border", or choose another "diversity"';
+    const cure = all.some((activation) => cellsOf(activation, 0) >= FEWEST_CELLS)
+      ? 'Give an earlier "tap" or a smaller "border", or choose another "diversity"'
+      : 'Only a convolutional network has one, so choose the "diversity" none, ncl or adp';
     throw new InputError(`A model's saliency ${need}, but ${found}. ${cure}.`);
   }
   return chosen;
