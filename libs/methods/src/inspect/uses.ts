@@ -8,7 +8,7 @@ import { requireLastFeatures } from '../detection/temporal/eyes';
 import { requireGraphInputs } from '../graph/given-network';
 import { requireLastLinear, withoutHead } from '../reliability/geometric-odin/head';
 import { sddeKind } from '../reliability/sdde/kind';
-import { chooseTap } from '../reliability/sdde/maps';
+import { chooseTap } from '../reliability/sdde/tap';
 import { requireFoldedLayers } from '../restore-batch-norm/run';
 
 /** Whether a kind, or a method within one, can work on a model with its default options. */

@@ -4,9 +4,10 @@ import { mapValues, range, sumOf } from '@shiftwork/protocol';
 import { Random } from '@shiftwork/random';
 import { describe, expect, it } from 'vitest';
 import { Ensemble } from '../../src/reliability/sdde/ensemble';
-import { chooseTap, mapSimilarity, saliencyMap } from '../../src/reliability/sdde/maps';
+import { mapSimilarity, saliencyMap } from '../../src/reliability/sdde/maps';
 import { distanceFromUniform } from '../../src/reliability/sdde/objective';
 import { RULES } from '../../src/reliability/sdde/rules';
+import { chooseTap } from '../../src/reliability/sdde/tap';
 import { near } from '../reference';
 import { bothGradients, classifierAt, compute, members, pixels } from './support';
 

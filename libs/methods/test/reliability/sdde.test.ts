@@ -2,7 +2,7 @@ import { Model, numbersOf } from '@shiftwork/engine';
 import { mapValues, range } from '@shiftwork/protocol';
 import { Random } from '@shiftwork/random';
 import { describe, expect, it } from 'vitest';
-import { RowStream } from '../../src/reliability/rows';
+import { RowStream } from '../../src/reliability/row-stream';
 import {
   expectSameFromEveryCheckpoint,
   fileWith,

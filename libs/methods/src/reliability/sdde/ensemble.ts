@@ -19,7 +19,8 @@ import {
 import { type Batch, Classifier, joinRecords } from '@shiftwork/learning';
 import { at, entry, InputError, mapValues } from '@shiftwork/protocol';
 import { extended, type Layers, portOf, renamed } from '../graphs';
-import { chooseTap, type MapOptions, mapSimilarity, saliencyMap } from './maps';
+import { type MapOptions, mapSimilarity, saliencyMap } from './maps';
+import { chooseTap } from './tap';
 
 /** Classifiers of the same rows and classes, whose mean logits are the prediction. It never changes. */
 export class Ensemble {

@@ -8,7 +8,7 @@ import { warnOfSeenRows } from '../../common/seen-rows';
 import { trainEpochs } from '../../common/train-epochs';
 import { validatorOf } from '../../common/validation';
 import { warnOfRate } from '../options';
-import { RowStream } from '../rows';
+import { RowStream } from '../row-stream';
 import { answersOf } from '../scores';
 import { diversities } from './diversity';
 import { Ensemble } from './ensemble';
