@@ -35,6 +35,11 @@ it('lets only graph.detect take a network of features and edges', async () => {
   expect(Object.keys(obstacles).filter((method) => !obstacles[method])).toEqual(['graph.detect']);
 });
 
+it('does not take the time steps of a denoiser for edges', async () => {
+  const obstacles = await obstaclesOf(fixture('diffusion/unet.onnx'));
+  expect(obstacles['graph.detect']).toContain('int64 edges [2, edges]');
+});
+
 describe('on a model of flat rows whose logits are squashed, it agrees with the jobs', async () => {
   const weight = range(3).map((label) => range(16).map((pixel) => Number(pixel % 3 === label)));
   const flat = modelFile(linear(weight, undefined, [nodeOf('Tanh', 'squashed', ['l'])]));

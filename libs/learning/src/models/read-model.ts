@@ -36,7 +36,7 @@ export function readWithSideFiles(file: string): Promise<Model> {
   return parseWithSideFiles(file, asModel);
 }
 
-async function parseWithSideFiles<Parsed>(file: string, parse: Parser<Parsed>): Promise<Parsed> {
+export async function parseWithSideFiles<Parsed>(file: string, parse: Parser<Parsed>) {
   requireReadable(statSync(file).size);
   // Every tensor names its side file again.
   const sideFiles = new Map<string, Uint8Array | undefined>();

@@ -33,9 +33,15 @@ export async function loadNetwork(files: InputFiles, source: string): Promise<Gi
   });
 }
 
-export function requireGraphInputs({ inputs }: OnnxGraph): void {
-  if (inputs.map(({ dtype }) => dtype).join() !== 'float32,int64') {
-    const found = inputs.map(({ name, dtype }) => `${name} (${dtype})`).join(', ');
+/** A denoiser's inputs have these types too, but its time steps are no matrix. */
+export function isGraphNetwork({ inputs }: OnnxGraph): boolean {
+  const areMatrices = inputs.every(({ shape }) => shape.length === 2 || shape.length === 0);
+  return areMatrices && inputs.map(({ dtype }) => dtype).join() === 'float32,int64';
+}
+
+export function requireGraphInputs(graph: OnnxGraph): void {
+  if (!isGraphNetwork(graph)) {
+    const found = graph.inputs.map(({ name, dtype }) => `${name} (${dtype})`).join(', ');
     const wanted = 'float32 features [nodes, features], and then int64 edges [2, edges]';
     throw new InputError(`Its inputs are ${found}. Export it with ${wanted}.`);
   }

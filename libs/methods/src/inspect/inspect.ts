@@ -3,22 +3,26 @@ import {
   type Activation,
   findLastLinear,
   listActivations,
-  type Model,
+  Model,
+  type OnnxGraph,
   type Parameter,
   type Port,
+  readOnnx,
   type Shape,
+  type SideFiles,
 } from '@shiftwork/engine';
 import {
   describeModel,
   finalSoftmax,
-  readModel,
-  readWithSideFiles,
+  parseModelFiles,
+  parseWithSideFiles,
   standardize,
   takesChannelsLast,
   withoutFinalSoftmax,
 } from '@shiftwork/learning';
 import { at, explaining, InputError, unlessMissing } from '@shiftwork/protocol';
-import { listUses, type Use } from './uses';
+import { isGraphNetwork } from '../graph/given-network';
+import { listGraphUses, listUses, type Use } from './uses';
 
 /** The side at which a model that takes images of any size is described. */
 const USUAL_SIDE = 224;
@@ -48,31 +52,49 @@ export interface Inspection {
 export function inspectModel(path: string): Promise<Inspection> {
   return explaining(path, async () => {
     const read = await readLocal(path);
-    const model = await standardize(read);
-    const shapes = model.graph.inputs.map((port) => usualShape(model, port));
-    const head = findLastLinear(withoutFinalSoftmax(model));
-    const { opset, inputs, outputs } = read.graph;
-    return {
-      opset,
-      inputs,
-      outputs,
-      classes: describeModel(model).classes,
-      notes: notesOn(read, model),
-      parameters: model.parameters,
-      norms: normsOf(model),
-      lastLinear: head && { features: head.features, shape: head.weight.shape },
-      activations: listActivations(model, shapes),
-      uses: listUses(model, at(shapes, 0).slice(1)),
-    };
+    return read instanceof Model ? inspectImported(read) : inspectGraphNetwork(read);
   });
 }
 
-async function readLocal(path: string): Promise<Model> {
+async function inspectImported(read: Model): Promise<Inspection> {
+  const model = await standardize(read);
+  const shapes = model.graph.inputs.map((port) => usualShape(model, port));
+  const head = findLastLinear(withoutFinalSoftmax(model));
+  const { opset, inputs, outputs } = read.graph;
+  return {
+    opset,
+    inputs,
+    outputs,
+    classes: describeModel(model).classes,
+    notes: notesOn(read, model),
+    parameters: model.parameters,
+    norms: normsOf(model),
+    lastLinear: head && { features: head.features, shape: head.weight.shape },
+    activations: listActivations(model, shapes),
+    uses: listUses(model, at(shapes, 0).slice(1)),
+  };
+}
+
+function inspectGraphNetwork({ opset, inputs, outputs }: OnnxGraph): Inspection {
+  const notes = ['It is a network of a graph. Jobs run it as it is, so its layers are not listed.'];
+  const layers = { parameters: [], norms: [], activations: [] };
+  return { opset, inputs, outputs, notes, ...layers, uses: listGraphUses() };
+}
+
+/** A graph's network is not imported, since it may use operators that the engine lacks. */
+function parse(bytes: Uint8Array, sideFiles?: SideFiles): Model | OnnxGraph {
+  const graph = readOnnx(bytes, sideFiles);
+  return isGraphNetwork(graph) ? graph : Model.read(bytes, sideFiles);
+}
+
+async function readLocal(path: string): Promise<Model | OnnxGraph> {
   const status = await unlessMissing(stat(path));
   if (!status) {
     throw new InputError('It does not exist. Give the path of an ONNX file.');
   }
-  return status.isDirectory() ? readModel({ path, isFolder: true }) : readWithSideFiles(path);
+  return status.isDirectory()
+    ? parseModelFiles({ path, isFolder: true }, parse)
+    : parseWithSideFiles(path, parse);
 }
 
 function usualShape(model: Model, { shape }: Port): Shape {

@@ -110,6 +110,13 @@ const checks: Record<string, Check> = {
   ...Object.fromEntries(detectorChecks),
 };
 
+export function listGraphUses(): Use[] {
+  const obstacle = "It takes a graph's features and edges. Give a model of rows.";
+  return Object.keys(checks).map((method) =>
+    method === 'graph.detect' ? { method } : { method, obstacle },
+  );
+}
+
 /** `rowShape` fills the free axes of the model's input. */
 export function listUses(model: Model, rowShape: Shape): Use[] {
   let classifier: Classifier | undefined;

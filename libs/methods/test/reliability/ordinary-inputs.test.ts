@@ -17,14 +17,14 @@ const detect = (model, methods) =>
   });
 
 it.each([
-  ['train.sdde', { model: members }, 'test'],
-  ['train.geometric-odin', { model: members.a, calibration: images }, 'calibrated'],
-  ['train.bad-ood', { model: members.a, candidates: outliers }, 'filtered'],
-  ['train.carot', { model: members.a }, 'after/test'],
-])("%s's model is evaluated, scored and calibrated", async (kind, inputs, label) => {
+  ['train.sdde', { model: members }, 'nll'],
+  ['train.geometric-odin', { model: members.a, calibration: images }, 'calibrated/nll'],
+  ['train.bad-ood', { model: members.a, candidates: outliers }, 'filtered/nll'],
+  ['train.carot', { model: members.a }, 'after/nll'],
+])("%s's model is evaluated, scored and calibrated", async (kind, inputs, key) => {
   const trained = await run({ kind, inputs: { ...shared, ...inputs }, params: quick });
   const model = saved(trained, 'model');
-  const nll = trained.summary[`${label}/nll`];
+  const nll = trained.summary[key];
 
   const evaluated = await run({ kind: 'evaluate', inputs: { model, data: images } });
   expect(evaluated.summary.nll).toBeCloseTo(nll, 5);
