@@ -114,7 +114,7 @@ export const REDUCED_EXAMPLES = {
     changes: {
       ...step('fit', BRIEF),
       ...step('detect', {
-        ...rows(100, 'reference'),
+        ...rows(200, 'reference'),
         ...rows(20, 'validation', 'data', 'ood.shoes', 'ood.bags'),
       }),
       ...step('flag', rows(20, 'data')),
@@ -174,12 +174,13 @@ export const REDUCED_EXAMPLES = {
       'inputs.text': fixture('descriptions.json'),
       'inputs.data.from': fixture('images.npz'),
       'inputs.validation.from': fixture('images.npz'),
+      'params.imageSize': 12,
     },
     gives: ['before/pgd/accuracy', 'after/pgd/accuracy', 'model', 'encoder'],
   },
   'sdde.yaml': {
     changes: { ...BRIEF, ...rows(32, 'validation', 'test', 'ood') },
-    gives: ['model', 'test/accuracy', 'mal/auroc'],
+    gives: ['model', 'accuracy', 'mal/auroc'],
   },
   'sweep-train.yaml': {
     changes: {
