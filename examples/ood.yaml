@@ -26,7 +26,7 @@ params:
             sample: 400
           bags: { from: builtin:fashion-mnist-sample, where: { class: Bag }, sample: 400 }
       params:
-        methods: [msp, energy, mahalanobis, knn, vim, fdbd, rankfeat, p-dknn, geometric-odin, dart]
+        methods: [msp, energy, mahalanobis, knn, vim, fdbd, rankfeat, geometric-odin, dart]
     flag:
       kind: ood.score
       inputs:

@@ -114,7 +114,7 @@ export const REDUCED_EXAMPLES = {
     changes: {
       ...step('fit', BRIEF),
       ...step('detect', {
-        ...rows(200, 'reference'),
+        ...rows(100, 'reference'),
         ...rows(20, 'validation', 'data', 'ood.shoes', 'ood.bags'),
       }),
       ...step('flag', rows(20, 'data')),
@@ -122,10 +122,19 @@ export const REDUCED_EXAMPLES = {
     gives: [
       'detect/shoes/dart/auroc',
       'detect/bags/fdbd/auroc',
-      'detect/bags/p-dknn/auroc',
       'flag/knn/passRate',
       'flag/scores',
     ],
+  },
+  'p-dknn.yaml': {
+    changes: {
+      ...step('fit', BRIEF),
+      ...step('abstain', {
+        ...rows(250, 'reference'),
+        ...rows(20, 'validation', 'data', 'ood.noise'),
+      }),
+    },
+    gives: ['abstain/noise/p-dknn/auroc', 'abstain/p-dknn/detector'],
   },
   'personalize.yaml': {
     changes: {
