@@ -17,13 +17,13 @@ export function serveOpenApi(application: INestApplication): void {
   const outline = new DocumentBuilder()
     .setTitle('Shiftwork')
     .setVersion(CODE_VERSION)
-    .addBearerAuth()
+    .addBearerAuth({ type: 'http', bearerFormat: undefined })
     .addSecurityRequirements('bearer')
     .build();
   SwaggerModule.setup(
     'docs',
     application,
-    () => SwaggerModule.createDocument(application, outline),
+    () => withoutShorthands(SwaggerModule.createDocument(application, outline)),
     {
       jsonDocumentUrl: 'openapi.json',
       raw: ['json'],
@@ -32,4 +32,10 @@ export function serveOpenApi(application: INestApplication): void {
       swaggerOptions: { validatorUrl: null },
     },
   );
+}
+
+/** Our schemas carry a keyword of their own, which OpenAPI does not allow. */
+function withoutShorthands<Document>(document: Document): Document {
+  const omit = (key: string, value: unknown) => (key === 'shorthand' ? undefined : value);
+  return JSON.parse(JSON.stringify(document, omit)) as Document;
 }

@@ -105,6 +105,7 @@ export class ReportsController {
 
   @Get('outputs/*')
   @Documented('Downloads an output. Its name may hold slashes.')
+  @ApiParam({ name: 'id', type: String })
   @ApiParam({ name: 'path', type: String, description: "The output's name." })
   async output(
     @Caller() caller: Principal,
