@@ -133,14 +133,15 @@ describe.each([
     ]) {
       const model = fileWith(result.outputs[output], 'model.onnx');
       const { summary } = await run({ kind: 'evaluate', inputs: { model, data: test } });
-      const own = Object.keys(summary).map((key) => result.summary[`${stage}/${key}`]);
+      const staged = (key) => key.replace(/\w+$/, (metric) => `${stage}/${metric}`);
+      const own = Object.keys(summary).map((key) => result.summary[staged(key)]);
       expect(own).toEqual(near(Object.values(summary)));
     }
     expect(result.summary['validation/after/scaledNll']).toBeLessThan(
       result.summary['validation/nll'],
     );
     expect(tableOf(result, 'comparison')).toHaveLength(3 * 3);
-    const curves = new Set(tableOf(result, 'test/far/reliability').map(({ model }) => model));
+    const curves = new Set(tableOf(result, 'far/reliability').map(({ model }) => model));
     expect([...curves].slice(0, 3)).toEqual(['before', 'before, scaled', 'after']);
   });
 
@@ -164,7 +165,7 @@ it('writes encoders from which zero-shot builds the same classifier', async () =
 
 it.each([
   [plain, { method: 'carot-v2' }, /params.method.* both halves of a CLIP/],
-  [{ ...plain, test: { validation: plain.data } }, {}, /Rename the set/],
+  [{ ...plain, test: { validation: rows(14, 20) } }, {}, /Rename the set/],
   [plain, { trained: 'projections' }, /params.trained.* Add inputs.textEncoder/],
   [plain, { method: 'plain', keepTeacher: true }, /"plain" has none/],
   [plain, { attack: { eps: 0.1 }, chunkSize: 2 }, /needs the whole batch/],
