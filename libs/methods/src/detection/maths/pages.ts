@@ -1,8 +1,6 @@
 import { floatsOf, type Tensor, tensor } from '@shiftwork/engine';
 import { at, mapValues, productOf, range } from '@shiftwork/protocol';
 
-export { joinRows } from '../../common/join-rows';
-
 const BATCH_ROWS = 100;
 
 export interface Page {
