@@ -1,0 +1,79 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { implementations } from '@shiftwork/methods';
+import { orchestrationKinds } from '@shiftwork/orchestration';
+import { Catalog, mapAllSources, readDocument, resolveSpec } from '@shiftwork/protocol';
+import { describe, expect, it } from 'vitest';
+import { ROOT } from './support/processes';
+
+const FENCED = /^ *```(\w*)\n([\s\S]*?)^ *```$/gm;
+const REPOSITORY_PATH =
+  /(?<![\w./-])(?:apps|workers|libs|docs|examples|benchmarks|scripts|test|infra|assets|migrations|contract|\.ci)\/[\w./-]*\w/g;
+
+const catalog = new Catalog([...implementations.map(({ kind }) => kind), ...orchestrationKinds]);
+const read = (path: string) => readFileSync(join(ROOT, path), 'utf8');
+const proseOf = (page: string) => read(page).replace(FENCED, '');
+
+const manual = readdirSync(join(ROOT, 'docs'), { recursive: true, encoding: 'utf8' })
+  .filter((path) => path.endsWith('.md'))
+  .map((path) => join('docs', path));
+
+/** Where a page's relative links lead, from the repository's root. */
+function linksIn(page: string) {
+  const targets = [...proseOf(page).matchAll(/\]\(([^)\s]+)\)/g)].map(([, target]) => target);
+  return targets
+    .filter((target) => !/^[a-z]+:/.test(target))
+    .map((target) => target.split('#'))
+    .map(([path, anchor]) => ({ path: path ? join(dirname(page), path) : page, anchor }));
+}
+
+/** As GitHub makes them of headings. */
+function anchorsIn(page: string): string[] {
+  const headings = [...proseOf(page).matchAll(/^#+ (.+)$/gm)].map(([, heading]) => heading);
+  return headings.map((heading) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\p{L}\p{N}_ -]/gu, '')
+      .replaceAll(' ', '-'),
+  );
+}
+
+function specsIn(page: string): string[] {
+  return [...read(page).matchAll(FENCED)]
+    .filter(([, language, text]) => language === 'yaml' && /^kind: /m.test(text))
+    .map(([, , text]) => text);
+}
+
+/** Metrics such as `test/accuracy` look like paths. */
+const isMetric = (path: string) => /^test\/\w+$/.test(path);
+
+/** A last part in capitals, as in `releases/VERSION`, stands for any name. */
+const withoutPlaceholder = (path: string) => path.replace(/\/[A-Z]+$/, '');
+
+describe.each(['README.md', ...manual])('%s', (page) => {
+  it('links to files and headings that exist', () => {
+    const isBroken = ({ path, anchor }) =>
+      !existsSync(join(ROOT, path)) || (anchor !== undefined && !anchorsIn(path).includes(anchor));
+    expect(linksIn(page).filter(isBroken)).toEqual([]);
+  });
+
+  it('names paths that exist', () => {
+    const paths = (read(page).match(REPOSITORY_PATH) ?? [])
+      .filter((path) => !isMetric(path))
+      .map(withoutPlaceholder);
+    expect(paths.filter((path) => !existsSync(join(ROOT, path)))).toEqual([]);
+  });
+
+  it.each(specsIn(page))('shows a valid spec (%#)', (text) => {
+    const spec = mapAllSources(readDocument(text), (source) =>
+      source.startsWith('step:') ? source : 'artifact:any',
+    );
+    expect(() => resolveSpec(spec, catalog)).not.toThrow();
+  });
+});
+
+it('lists every page in an index', () => {
+  const indexes = manual.filter((page) => page.endsWith('README.md'));
+  const listed = indexes.flatMap(linksIn).map(({ path }) => path);
+  expect(manual.filter((page) => !listed.includes(page) && page !== 'docs/README.md')).toEqual([]);
+});
