@@ -64,12 +64,3 @@ params:
         shift: feature
         methods:
           - { name: tribe, as: full, variant: full, lambda: 0.1 }
-          - { name: tribe-oe, lambda: 0.1 }
-    label-once:
-      kind: graph.detect
-      inputs: *cora
-      params:
-        shift: label
-        methods:
-          - { name: tribe, as: full, variant: full, dropout: 0, beta: 1e-4 }
-          - { name: tribe-oe, dropout: 0, beta: 1e-4 }
