@@ -64,3 +64,10 @@ params:
         shift: feature
         methods:
           - { name: tribe, as: full, variant: full, lambda: 0.1 }
+    label-once:
+      kind: graph.detect
+      inputs: *cora
+      params:
+        shift: label
+        methods:
+          - { name: tribe, as: full, variant: full, dropout: 0, beta: 1e-4 }
