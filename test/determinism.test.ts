@@ -49,6 +49,17 @@ it('gives the same bits on two workers that both run its tasks', async () => {
   expect(tasks.first + tasks.second).toBe(6 * ROUNDS + 2);
 });
 
+it('trains the same model whether its weights travel as files or through the store', async () => {
+  const longer = { ...globalModelSpec, params: { ...globalModelSpec.params, rounds: 8 } };
+  await stack.addWorker('both', ['--slots', '2']);
+  const near = await stack.run(longer);
+  await stack.removeWorkers();
+  await Promise.all([stack.addWorker('first'), stack.addWorker('second')]);
+  const far = await stack.run(longer);
+  expect(Object.keys(far.attempts[0].tasks).sort()).toEqual(['first', 'second']);
+  expect(far.outputs.model).toEqual(near.outputs.model);
+});
+
 it('gives the same bits on two slots of one worker, when the lent runner is killed', async () => {
   const worker = await stack.addWorker('both', ['--slots', '2']);
   const isRunner = (pid) => readFileSync(`/proc/${pid}/cmdline`, 'utf8').includes('runner.js');

@@ -9,7 +9,7 @@ async function measure({ client, process }: Stack, clients: number) {
   const job = await runJob(client, {
     kind: 'federated.train',
     inputs: { data: 'builtin:fashion-mnist-sample' },
-    params: { partition: { name: 'lazy', clients, size: 40 }, cohort: 100, rounds: 10 },
+    params: { partition: { name: 'lazy', clients, rows: 40 }, cohort: 100, rounds: 10 },
   });
   const { items } = await client.metrics(job.id, { key: ['train/loss'] });
   const ends = items.map(({ time }) => Date.parse(time));

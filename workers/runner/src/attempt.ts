@@ -13,7 +13,7 @@ export class Attempt {
   private readonly outputs: Record<string, Output> = {};
 
   constructor(private readonly session: Session) {
-    this.helpers = new Helpers((dispatch) => session.supervisor.dispatch(dispatch));
+    this.helpers = new Helpers((loan, orders) => session.supervisor.dispatch(loan, orders));
     this.fanOut = new FanOut(session, this.helpers);
   }
 

@@ -86,7 +86,7 @@ export function taskShelf({ parcels, supervisor }: Session, keyOf: () => string)
       await supervisor.saveTask({
         key: keyOf(),
         isFinished: false,
-        value: await parcels.pack(bytes),
+        value: await parcels.keep(bytes),
       });
     },
   };

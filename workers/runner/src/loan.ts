@@ -1,13 +1,13 @@
 import { decode, findTask } from '@shiftwork/kit';
 import {
-  type Parcel,
-  type TaskOrder,
-  type TaskReply,
+  type LocalParcel,
+  type LocalOrder,
+  type LocalReply,
   toJobError,
   TransientError,
 } from '@shiftwork/protocol';
 import type { Session } from './session';
-import { packResult, performTask, type TaskResult } from './tasks';
+import { encodeResult, performTask, type TaskResult } from './tasks';
 import { Turns } from './turns';
 
 /** Runs the tasks of an attempt that is elsewhere, in the order in which they come. */
@@ -17,20 +17,20 @@ export class Loan {
 
   constructor(private readonly session: Session) {}
 
-  async run(order: TaskOrder): Promise<TaskReply> {
+  async run(order: LocalOrder): Promise<LocalReply> {
     const { number, key } = order;
     try {
       const { value, saved } = await this.turns.take(() => this.perform(order));
-      const result = saved ?? (await packResult(this.session, key, value));
+      const result = saved ?? this.session.parcels.pack(encodeResult(key, value));
       return { number, result, isSaved: saved !== undefined };
     } catch (error) {
       return { number, error: toJobError(error) };
     }
   }
 
-  private async perform(order: TaskOrder): Promise<TaskResult> {
+  private async perform(order: LocalOrder): Promise<TaskResult> {
     const task = findTask(this.session.implementation, order.name);
-    const identity = 'inline' in order.shared ? order.shared.inline : order.shared.sha256;
+    const identity = JSON.stringify(order.shared);
     if (this.lastShared?.identity !== identity) {
       this.lastShared = { identity, value: await this.open(order.shared) };
     }
@@ -39,7 +39,7 @@ export class Loan {
     return performTask(this.session, { task, item, shared, keyOf: () => order.key });
   }
 
-  private async open(parcel: Parcel): Promise<unknown> {
+  private async open(parcel: LocalParcel): Promise<unknown> {
     const bytes = await this.session.parcels.unpack(parcel);
     if (!bytes) {
       throw new TransientError('The attempt has moved on from this task.');

@@ -1,11 +1,18 @@
 import { randomUUID } from 'node:crypto';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Area, Parcel, StoredBlob, SupervisorCalls } from '@shiftwork/protocol';
+import {
+  type Area,
+  codeOf,
+  type LocalParcel,
+  type Parcel,
+  type StoredBlob,
+  type SupervisorCalls,
+} from '@shiftwork/protocol';
 
 const LARGEST_INLINE = 32 * 1024;
 
-type Courier = Pick<SupervisorCalls, 'storeFile' | 'fetchScratch' | 'discardScratch'>;
+type Courier = Pick<SupervisorCalls, 'storeFile' | 'fetchScratch' | 'discardParcel'>;
 
 /**
  * Sends bytes to other processes. Its file operations are synchronous on purpose: each turn of the
@@ -18,8 +25,7 @@ export class Parcels {
   ) {}
 
   async store(area: Area, bytes: Uint8Array): Promise<StoredBlob> {
-    const path = join(this.folder, randomUUID());
-    writeFileSync(path, bytes);
+    const path = this.write(bytes);
     try {
       return await this.supervisor.storeFile(area, path);
     } finally {
@@ -27,15 +33,23 @@ export class Parcels {
     }
   }
 
-  async pack(bytes: Buffer): Promise<Parcel> {
-    const isSmall = bytes.length <= LARGEST_INLINE;
-    return isSmall ? { inline: bytes.toString('base64') } : await this.store('scratch', bytes);
+  /** For later attempts. */
+  async keep(bytes: Buffer): Promise<Parcel> {
+    return bytes.length <= LARGEST_INLINE ? inline(bytes) : await this.store('scratch', bytes);
+  }
+
+  /** For another runner of this attempt. */
+  pack(bytes: Buffer): LocalParcel {
+    return bytes.length <= LARGEST_INLINE ? inline(bytes) : { path: this.write(bytes) };
   }
 
   /** Gives nothing for a parcel that has been discarded. */
-  async unpack(parcel: Parcel): Promise<Buffer | undefined> {
+  async unpack(parcel: LocalParcel): Promise<Buffer | undefined> {
     if ('inline' in parcel) {
       return Buffer.from(parcel.inline, 'base64');
+    }
+    if ('path' in parcel) {
+      return readUnlessMissing(parcel.path);
     }
     const path = await this.supervisor.fetchScratch(parcel);
     if (path === undefined) {
@@ -47,9 +61,30 @@ export class Parcels {
   }
 
   /** What this fails to delete goes when the job succeeds. */
-  discard(parcel: Parcel): void {
-    if ('sha256' in parcel) {
-      this.supervisor.discardScratch(parcel).catch(() => {});
+  discard(parcel: LocalParcel): void {
+    if (!('inline' in parcel)) {
+      this.supervisor.discardParcel(parcel).catch(() => {});
     }
+  }
+
+  private write(bytes: Uint8Array): string {
+    const path = join(this.folder, randomUUID());
+    writeFileSync(path, bytes);
+    return path;
+  }
+}
+
+function inline(bytes: Buffer): Parcel {
+  return { inline: bytes.toString('base64') };
+}
+
+function readUnlessMissing(path: string): Buffer | undefined {
+  try {
+    return readFileSync(path);
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') {
+      return undefined;
+    }
+    throw error;
   }
 }

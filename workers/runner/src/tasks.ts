@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { decode, encode, runTask, type Task } from '@shiftwork/kit';
-import type { Parcel } from '@shiftwork/protocol';
+import type { LocalParcel, Parcel } from '@shiftwork/protocol';
 import { Checkpointer, taskShelf } from './checkpoints';
 import type { Session } from './session';
 
@@ -38,17 +38,17 @@ export async function performTask(session: Session, call: TaskCall): Promise<Tas
   if (milliseconds < 1000 * assignment.checkpointSeconds) {
     return { value, milliseconds };
   }
-  const saved = await packResult(session, keyOf(), value);
+  const saved = await session.parcels.keep(encodeResult(keyOf(), value));
   await supervisor.saveTask({ key: keyOf(), isFinished: true, value: saved });
   return { value, milliseconds, saved };
 }
 
 /** With its key, so that discarding one task's result never takes another's equal one. */
-export function packResult({ parcels }: Session, key: string, value: unknown): Promise<Parcel> {
-  return parcels.pack(encode({ key, value }));
+export function encodeResult(key: string, value: unknown): Buffer {
+  return encode({ key, value });
 }
 
-export async function unpackResult({ parcels }: Session, parcel: Parcel) {
+export async function unpackResult({ parcels }: Session, parcel: LocalParcel) {
   const bytes = await parcels.unpack(parcel);
   return bytes && decode<{ value: unknown }>(bytes);
 }

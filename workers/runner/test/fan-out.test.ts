@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { hashFile } from '@shiftwork/files';
@@ -66,11 +66,11 @@ class World {
           ? (writeFileSync(path, this.blobs.get(sha256)), path)
           : undefined;
       },
-      discardScratch: async ({ sha256 }) => void this.blobs.delete(sha256),
+      discardParcel: async ({ path, sha256 }) => (path ? rmSync(path) : this.blobs.delete(sha256)),
       saveTask: async (saved) => void this.saved.set(saved.key, saved),
       findSavedTask: async (key) => this.saved.get(key),
       wantHelpers: async () => {},
-      dispatch: async (dispatch) => this.onDispatch(dispatch),
+      dispatch: async (loan, orders) => this.onDispatch(loan, orders),
       recordTasks: { asEvent: (counts) => (this.counts = counts) },
       log: { asEvent() {} },
     };
@@ -96,7 +96,7 @@ function runWith(world, fates) {
       tell(fate === 'twice' ? [reply, reply] : [reply]);
     }
   };
-  world.onDispatch = ({ loan, orders }) => orders.forEach((order) => void serve(loan, order));
+  world.onDispatch = (loan, orders) => orders.forEach((order) => void serve(loan, order));
   tell([]);
   return attempt.run();
 }
@@ -131,7 +131,7 @@ it('gives every result once and in order, whatever the helpers do', async () => 
   await fc.assert(property, { seed: 1, numRuns: 25 });
 });
 
-it('sends large values through the store, and leaves none there', async () => {
+it('sends large values as files, and leaves none behind', async () => {
   const shared = new Float32Array(20_000).fill(0.1);
   const { implementation, seen } = mapping(
     6,
@@ -146,7 +146,8 @@ it('sends large values through the store, and leaves none there', async () => {
   await runWith(world, [['answers']]);
   expect(seen).toEqual(range(6).map((item) => shared.map((weight) => weight + (item % 2))));
   expect(world.counts['helper 0']).toBeGreaterThan(0);
-  await expect.poll(() => world.blobs.size).toBe(0);
+  expect(world.blobs.size).toBe(0);
+  await expect.poll(() => readdirSync(folder)).toEqual([]);
 });
 
 it('holds only a bounded number of results while the first one is late', async () => {

@@ -18,10 +18,8 @@ export class Claims {
   claim(id: string): Promise<Assignment> {
     const token = randomBytes(24).toString('base64url');
     return underLease(this.database, { id }, async (held) => {
-      if (held.lease.state === 'offered') {
-        await accept(held);
-      }
-      await held.transaction.update(LeaseRow, id, { tokenHash: hashToken(token) });
+      const changes = held.lease.state === 'offered' ? await accept(held) : {};
+      await held.transaction.update(LeaseRow, id, { ...changes, tokenHash: hashToken(token) });
       return { ...(await describeWork(held)), token };
     });
   }
@@ -36,15 +34,16 @@ export class Claims {
   }
 }
 
-async function accept({ transaction, job, lease }: Held): Promise<void> {
+/** Gives the changes to the lease. */
+async function accept({ transaction, job, lease }: Held) {
   if (lease.role === 'attempt') {
     const { machine } = await transaction.findOneByOrFail(WorkerRow, { id: lease.workerId });
     await beginAttempt(transaction, job, machine, lease.booking);
     await holdEqualSteps(transaction, job);
   }
-  const now = () => 'now()';
-  await transaction.update(LeaseRow, lease.id, { state: 'held', claimedAt: now, renewedAt: now });
   await notify(transaction, `news:${job.id}`);
+  const now = () => 'now()';
+  return { state: 'held', claimedAt: now, renewedAt: now } as const;
 }
 
 async function describeWork({ transaction, job, lease }: Held): Promise<Omit<Assignment, 'token'>> {

@@ -15,7 +15,9 @@ export async function beginAttempt(
   machine: Machine,
   booking: Booking,
 ): Promise<void> {
-  await supersedeLostWork(transaction, job);
+  if (job.attemptCount > 0) {
+    await supersedeLostWork(transaction, job);
+  }
   await setStatus(transaction, job, 'running', { attemptCount: job.attemptCount + 1 });
   const gpus = booking.gpus.map(({ provider, index, name }) => `${provider}:${index} (${name})`);
   await transaction.insert(AttemptRow, {

@@ -1,7 +1,7 @@
 import { isFinal, type JobStatus, LIMITS } from '@shiftwork/protocol';
 import { type EntityManager, type FindOptionsWhere, IsNull } from 'typeorm';
 import { type EventBody, EventRow, JobRow } from '../database/entities';
-import { notify } from '../database/notify';
+import { notify, type Topic } from '../database/notify';
 
 // Every change to a job, its leases or its events is made under the job's row lock. Where a
 // transaction locks several jobs, it locks a parent before its children.
@@ -56,7 +56,9 @@ export async function setStatus(
 export async function announceStatus(transaction: EntityManager, job: JobRow): Promise<void> {
   const data = { status: job.status, attempt: job.attemptCount, error: job.error };
   await addEvent(transaction, job, { type: 'status', data });
-  await notify(transaction, `job:${job.id}`, 'schedule', 'plan');
+  // A start frees nothing and decides nothing, so the next regular passes see it soon enough.
+  const loops: Topic[] = job.status === 'running' ? [] : ['schedule', 'plan'];
+  await notify(transaction, `job:${job.id}`, ...loops);
 }
 
 /** Has its parent's controller look at it again, although its status is the same. */

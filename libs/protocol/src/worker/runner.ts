@@ -1,7 +1,19 @@
 import type { Content, StoredBlob } from '../api/artifact';
 import type { Progress } from '../api/job';
 import type { Area, Assignment, Outcome } from './leases';
-import type { Dispatch, FanOutNews, SavedTask, TaskOrder, TaskReply } from './tasks';
+import type { FanOutNews, Parcel, SavedTask, TaskOrder, TaskReply } from './tasks';
+
+/** Within a machine, a large value is a file. It is stored only if it must leave. */
+export type LocalParcel = Parcel | { path: string };
+
+export interface LocalOrder extends Omit<TaskOrder, 'item' | 'shared'> {
+  item: LocalParcel;
+  shared: LocalParcel;
+}
+
+export interface LocalReply extends Omit<TaskReply, 'result'> {
+  result?: LocalParcel;
+}
 
 /** An assignment without its credentials, and with the places on this machine that it may use. */
 export interface RunnerAssignment extends Omit<
@@ -20,10 +32,10 @@ export interface RunnerAssignment extends Omit<
 export interface RunnerCalls {
   runAttempt(assignment: RunnerAssignment): Promise<Outcome>;
   joinAttempt(assignment: RunnerAssignment): void;
-  runTask(order: TaskOrder): Promise<TaskReply>;
+  runTask(order: LocalOrder): Promise<LocalReply>;
   receiveNews(news: FanOutNews): void;
   /** From a helper on the same machine. */
-  receiveReply(reply: TaskReply): void;
+  receiveReply(reply: LocalReply): void;
   /** Asks it to write its next checkpoint and stop there. */
   stopAtCheckpoint(): void;
 }
@@ -36,7 +48,7 @@ export interface SupervisorCalls {
   fetchScratch(blob: StoredBlob): Promise<string | undefined>;
   /** The path of the checkpoint to continue from, if there is one. */
   fetchCheckpoint(): Promise<string | undefined>;
-  discardScratch(blob: StoredBlob): Promise<void>;
+  discardParcel(parcel: LocalParcel): Promise<void>;
   storeFile(area: Area, path: string): Promise<StoredBlob>;
   recordMetrics(step: number, values: Record<string, number>): void;
   recordProgress(progress: Progress): void;
@@ -47,5 +59,5 @@ export interface SupervisorCalls {
   saveTask(saved: SavedTask): Promise<void>;
   findSavedTask(key: string): Promise<SavedTask | undefined>;
   wantHelpers(count: number): Promise<void>;
-  dispatch(dispatch: Dispatch): Promise<void>;
+  dispatch(loan: string, orders: LocalOrder[]): Promise<void>;
 }

@@ -1,5 +1,5 @@
 import { encode, type Task } from '@shiftwork/kit';
-import type { Parcel } from '@shiftwork/protocol';
+import type { LocalParcel } from '@shiftwork/protocol';
 import type { Parcels } from '../parcels';
 import { hashOf, type TaskCall } from '../tasks';
 import type { OrderDraft } from './helpers';
@@ -10,11 +10,11 @@ export interface MapCall {
   shared: unknown;
 }
 
-/** The arguments of one `map`. They are encoded, hashed and stored only if something needs that. */
+/** The arguments of one `map`. They are encoded, hashed and packed only if something needs that. */
 export class Arguments {
   private encoded?: { bytes: Buffer; hash: string };
-  private sharedParcel?: Promise<Parcel>;
-  private readonly packed: Promise<Parcel>[] = [];
+  private sharedParcel?: LocalParcel;
+  private readonly packed: LocalParcel[] = [];
 
   constructor(
     private readonly call: MapCall,
@@ -31,23 +31,20 @@ export class Arguments {
     return { task, item: items[index], shared, keyOf: () => this.keyOf(index) };
   }
 
-  async orderOf(index: number): Promise<OrderDraft> {
-    this.sharedParcel ??= this.pack(this.encodeShared().bytes);
-    const itemParcel = this.pack(encode(this.call.items[index]));
-    const [shared, item] = await Promise.all([this.sharedParcel, itemParcel]);
+  orderOf(index: number): OrderDraft {
+    const shared = (this.sharedParcel ??= this.pack(this.encodeShared().bytes));
+    const item = this.pack(encode(this.call.items[index]));
     return { name: this.call.task.name, key: this.keyOf(index), shared, item };
   }
 
   discard(): void {
-    for (const packing of this.packed) {
-      packing.then((parcel) => this.parcels.discard(parcel)).catch(() => {});
-    }
+    this.packed.forEach((parcel) => this.parcels.discard(parcel));
   }
 
-  private pack(bytes: Buffer): Promise<Parcel> {
-    const packing = this.parcels.pack(bytes);
-    this.packed.push(packing);
-    return packing;
+  private pack(bytes: Buffer): LocalParcel {
+    const parcel = this.parcels.pack(bytes);
+    this.packed.push(parcel);
+    return parcel;
   }
 
   private encodeShared() {

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { at, type Parcel, type TaskReply } from '@shiftwork/protocol';
+import { at, type LocalParcel, type LocalReply } from '@shiftwork/protocol';
 import { performTask, unpackResult } from '../tasks';
 import type { Affinity } from './affinity';
 import { Arguments, type MapCall } from './arguments';
@@ -17,7 +17,7 @@ type State =
   | { name: 'waiting'; mustStayHere?: boolean }
   | { name: 'lent' }
   | { name: 'running' }
-  | { name: 'packed'; parcel: Parcel; isSaved?: boolean; worker?: string }
+  | { name: 'packed'; parcel: LocalParcel; isSaved?: boolean; worker?: string }
   | { name: 'done'; value: unknown; worker?: string };
 
 interface Entry {
@@ -169,7 +169,7 @@ export class TaskGroup {
     const errands = lendable.slice(0, count).map((entry) => {
       entry.state = { name: 'lent' };
       this.affinity.record(this.call.items[entry.index], slot.loan);
-      const onReply = (reply?: TaskReply) => this.receive(entry, slot, reply);
+      const onReply = (reply?: LocalReply) => this.receive(entry, slot, reply);
       return { draft: this.arguments.orderOf(entry.index), onReply };
     });
     if (errands.length > 0) {
@@ -178,7 +178,7 @@ export class TaskGroup {
   }
 
   /** A task that failed on a helper runs here, where a true fault will fail the job. */
-  private receive(entry: Entry, slot: HelperSlot, reply?: TaskReply): void {
+  private receive(entry: Entry, slot: HelperSlot, reply?: LocalReply): void {
     if (entry.state.name !== 'lent') {
       if (reply?.result && !reply.isSaved) {
         this.fanOut.session.parcels.discard(reply.result);

@@ -1,13 +1,13 @@
 import { EventEmitter } from 'node:events';
-import type { Dispatch, FanOutNews, TaskOrder, TaskReply } from '@shiftwork/protocol';
+import type { FanOutNews, LocalOrder, LocalReply, SupervisorCalls } from '@shiftwork/protocol';
 
-export type OrderDraft = Omit<TaskOrder, 'number'>;
+export type OrderDraft = Omit<LocalOrder, 'number'>;
 
 /** Gets nothing if the helper left before it replied. */
-export type OnReply = (reply: TaskReply | undefined) => void;
+export type OnReply = (reply: LocalReply | undefined) => void;
 
 export interface Errand {
-  draft: Promise<OrderDraft>;
+  draft: OrderDraft;
   onReply: OnReply;
 }
 
@@ -25,7 +25,7 @@ export class Helpers extends EventEmitter<{ change: [] }> {
   private readonly slots = new Map<string, HelperSlot>();
   private orderCount = 0;
 
-  constructor(private readonly dispatch: (dispatch: Dispatch) => Promise<void>) {
+  constructor(private readonly dispatch: SupervisorCalls['dispatch']) {
     super();
   }
 
@@ -34,17 +34,15 @@ export class Helpers extends EventEmitter<{ change: [] }> {
   }
 
   send(slot: HelperSlot, errands: Errand[]): void {
-    const orders = errands.map(async ({ draft, onReply }) => {
+    const orders = errands.map(({ draft, onReply }) => {
       const number = ++this.orderCount;
       slot.open.set(number, onReply);
-      return { ...(await draft), number };
+      return { ...draft, number };
     });
-    Promise.all(orders)
-      .then((ready) => this.dispatch({ loan: slot.loan, orders: ready }))
-      .catch(() => {
-        abandon(slot);
-        this.emit('change');
-      });
+    this.dispatch(slot.loan, orders).catch(() => {
+      abandon(slot);
+      this.emit('change');
+    });
   }
 
   receive({ helpers, replies }: FanOutNews): void {
@@ -61,12 +59,12 @@ export class Helpers extends EventEmitter<{ change: [] }> {
     this.emit('change');
   }
 
-  receiveReply(reply: TaskReply): void {
+  receiveReply(reply: LocalReply): void {
     this.deliver(reply);
     this.emit('change');
   }
 
-  private deliver(reply: TaskReply): void {
+  private deliver(reply: LocalReply): void {
     for (const slot of this.slots.values()) {
       slot.open.get(reply.number)?.(reply);
       slot.open.delete(reply.number);

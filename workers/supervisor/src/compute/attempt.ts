@@ -13,16 +13,17 @@ export async function runAttempt(
   const finished = new AbortController();
   const { promise: wantsHelp, resolve: onHelpWanted } = deferred();
   runner.output.onLine = (stream, line) => work.reporter.log(stream, line);
+  const calls = supervisorCalls(work);
   const peer = await runner.connect({
-    ...supervisorCalls(work),
+    ...calls,
     wantHelpers(count) {
       onHelpWanted();
       return work.api.wantHelpers(count);
     },
-    async dispatch({ loan, orders }) {
+    async dispatch(loan, orders) {
       const runTask = localLoans.get(loan);
       if (!runTask) {
-        return work.api.dispatch({ loan, orders });
+        return calls.dispatch(loan, orders);
       }
       for (const order of orders) {
         // If the helper dies its loan ends, and the attempt hears of that as news.

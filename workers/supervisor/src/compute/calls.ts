@@ -1,13 +1,16 @@
 import type { RunnerAssignment, SupervisorCalls } from '@shiftwork/protocol';
 import type { Work } from '../leases/work';
+import { ParcelPost } from './parcel-post';
 
 /** All that a runner may do through its supervisor. */
-export function supervisorCalls({ api, assignment, files, reporter }: Work): SupervisorCalls {
+export function supervisorCalls(work: Work): SupervisorCalls {
+  const { api, assignment, files, reporter } = work;
+  const post = new ParcelPost(work);
   return {
     fetchContent: (content) => files.fetchContent(content),
     fetchScratch: (blob) => files.fetchScratch(blob),
     fetchCheckpoint: () => files.fetchCheckpoint(assignment.checkpoint),
-    discardScratch: (blob) => api.discard(blob.sha256),
+    discardParcel: (parcel) => post.discard(parcel),
     storeFile: (area, path) => files.storeFile(area, path),
     recordMetrics: (step, values) => reporter.recordMetrics(step, values),
     recordProgress: (progress) => reporter.update({ progress }),
@@ -18,7 +21,10 @@ export function supervisorCalls({ api, assignment, files, reporter }: Work): Sup
     saveTask: (saved) => api.saveTask(saved),
     findSavedTask: (key) => api.findSavedTask(key),
     wantHelpers: (count) => api.wantHelpers(count),
-    dispatch: (dispatch) => api.dispatch(dispatch),
+    async dispatch(loan, given) {
+      const orders = await Promise.all(given.map((order) => post.sendOrder(order)));
+      await api.dispatch({ loan, orders });
+    },
   };
 }
 

@@ -2,6 +2,7 @@ import type { Outcome, TaskOrder } from '@shiftwork/protocol';
 import { whenAborted, type Work } from '../leases/work';
 import { runnerAssignment, supervisorCalls } from './calls';
 import type { LocalLoans } from './local-loans';
+import { ParcelPost } from './parcel-post';
 import type { RunnerProcess } from './runner-process';
 
 /** Runs another attempt's tasks in a runner that keeps the model loaded, until it is told to stop. */
@@ -15,10 +16,12 @@ export async function serveLoan(
   const peer = await runner.connect(supervisorCalls(work));
   await peer.joinAttempt(runnerAssignment(work));
 
+  const post = new ParcelPost(work);
   const taken = new Set<number>();
   const serve = async (order: TaskOrder) => {
     taken.add(order.number);
-    await api.reply(await peer.runTask(order));
+    const reply = await peer.runTask(order);
+    await api.reply(await post.sendReply(reply));
   };
   const serveNewOrders = async () => {
     const orders = await api.openOrders();
