@@ -2,3 +2,4 @@ export * from './capacity';
 export { amountsOf } from './amounts';
 export * from './schedule';
 export * from './state';
+export * from './succession';

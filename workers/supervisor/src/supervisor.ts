@@ -119,6 +119,7 @@ export class Supervisor {
       localLoans,
       cache,
       devicesFree,
+      onOffer: (next) => this.receive({ type: 'start', lease: next }),
       closing: this.closing.signal,
     });
     this.leases.set(id, lease);

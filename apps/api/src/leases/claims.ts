@@ -40,8 +40,9 @@ async function accept({ transaction, job, lease }: Held) {
     const { machine } = await transaction.findOneByOrFail(WorkerRow, { id: lease.workerId });
     await beginAttempt(transaction, job, machine, lease.booking);
     await holdEqualSteps(transaction, job);
+  } else {
+    await notify(transaction, `news:${job.id}`);
   }
-  await notify(transaction, `news:${job.id}`);
   const now = () => 'now()';
   return { state: 'held', claimedAt: now, renewedAt: now } as const;
 }

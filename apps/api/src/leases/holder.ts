@@ -1,11 +1,12 @@
 import { createParamDecorator, type ExecutionContext, GoneException } from '@nestjs/common';
 import { LEASE_TOKEN_HEADER, validate } from '@shiftwork/protocol';
 import type { FastifyRequest } from 'fastify';
-import type { DataSource, EntityManager } from 'typeorm';
+import { type DataSource, type EntityManager, Raw } from 'typeorm';
 import { z } from 'zod';
 import { hashToken } from '../access/tokens';
-import { type JobRow, LeaseRow } from '../database/entities';
-import { lockJob } from '../lifecycle/jobs';
+import { JobRow, LeaseRow } from '../database/entities';
+
+const ENDED = 'The lease has ended. Stop its work.';
 
 /** Picks out a lease only for the worker that claimed it last. */
 export interface Holding {
@@ -22,7 +23,7 @@ export const Holder = createParamDecorator((_: unknown, context: ExecutionContex
 export async function requireLease(database: EntityManager, holding: Holding): Promise<LeaseRow> {
   const lease = await database.findOneBy(LeaseRow, holding);
   if (!lease) {
-    throw new GoneException('The lease has ended. Stop its work.');
+    throw new GoneException(ENDED);
   }
   return lease;
 }
@@ -40,8 +41,21 @@ export function underLease<Result>(
   write: (held: Held) => Promise<Result>,
 ): Promise<Result> {
   return database.transaction(async (transaction) => {
-    const { jobId } = await requireLease(transaction, holding);
-    const job = await lockJob(transaction, jobId);
+    const job = await lockJobOf(transaction, holding.id);
     return write({ transaction, job, lease: await requireLease(transaction, holding) });
   });
+}
+
+async function lockJobOf(transaction: EntityManager, lease: string): Promise<JobRow> {
+  const id = Raw((column) => `${column} = (SELECT job_id FROM leases WHERE id = :lease)`, {
+    lease,
+  });
+  const job = await transaction.findOne(JobRow, {
+    where: { id },
+    lock: { mode: 'for_no_key_update' },
+  });
+  if (!job) {
+    throw new GoneException(ENDED);
+  }
+  return job;
 }

@@ -1,13 +1,15 @@
 import { Injectable } from '@nestjs/common';
-import { lookUp, type Outcome, type Report } from '@shiftwork/protocol';
+import { lookUp, type Outcome, type OutcomeReply, type Report } from '@shiftwork/protocol';
 import { DataSource } from 'typeorm';
 import { Blobs } from '../artifacts/blobs';
 import { AttemptRow, SavedTaskRow } from '../database/entities';
 import { notify } from '../database/notify';
 import { endLease, registerOutputs } from '../lifecycle/attempts';
 import { addEvent, addWarnings, alertParent, updateJob } from '../lifecycle/jobs';
+import { Loops } from '../platform/loops';
 import { insertLines } from '../reports/logs';
 import { insertPoints, rewindCurves } from '../reports/metrics';
+import { passOn } from '../scheduling/succession';
 import { type Held, type Holding, underLease } from './holder';
 
 @Injectable()
@@ -15,6 +17,7 @@ export class Results {
   constructor(
     private readonly database: DataSource,
     private readonly blobs: Blobs,
+    private readonly loops: Loops,
   ) {}
 
   async receiveReport(holding: Holding, report: Report): Promise<void> {
@@ -29,14 +32,19 @@ export class Results {
     await this.blobs.discardScratch(job.id, obsolete);
   }
 
-  async receiveOutcome(holding: Holding, outcome: Outcome): Promise<void> {
-    const { job, lease } = await underLease(this.database, holding, async (held) => {
+  async receiveOutcome(holding: Holding, outcome: Outcome): Promise<OutcomeReply> {
+    const { job, lease, next } = await underLease(this.database, holding, async (held) => {
       await endLease(held.transaction, held.job, held.lease, outcome);
-      return held;
+      const next = await passOn(held.transaction, held.job, held.lease);
+      if (next) {
+        this.loops.giveWay();
+      }
+      return { ...held, next };
     });
     if (lease.role === 'attempt' && job.status === 'succeeded') {
       await this.blobs.clearScratch(job.id, job.checkpoint?.sha256);
     }
+    return { next };
   }
 }
 

@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import type { WorkerMessage } from '@shiftwork/protocol';
 import type { Placement } from '@shiftwork/scheduler';
 import { type EntityManager, IsNull } from 'typeorm';
@@ -17,11 +16,20 @@ export async function promptWorker(
   await notify(transaction, 'outbox');
 }
 
-export async function offerLease(transaction: EntityManager, placement: Placement): Promise<void> {
-  const { job: jobId, worker: workerId, role, booking, backfillFor } = placement;
-  const lease = { id: randomUUID(), jobId, workerId, role, booking, state: 'offered' as const };
-  await transaction.insert(LeaseRow, { ...lease, backfillFor });
-  await promptWorker(transaction, lease, 'start');
+// A locked job is skipped, since whoever places work takes its locks in no fixed order.
+const OFFER = `
+  INSERT INTO leases (id, job_id, worker_id, role, booking, backfill_for, state)
+  SELECT gen_random_uuid(), id, $3, $4, $5, $6, 'offered' FROM jobs
+  WHERE id = $1 AND status = $2 FOR NO KEY UPDATE SKIP LOCKED
+  ON CONFLICT DO NOTHING RETURNING id`;
+
+/** Gives the new lease's id, unless the job has meanwhile changed or been placed. */
+export async function createOffer(transaction: EntityManager, placement: Placement) {
+  const { job, worker, role, booking, backfillFor } = placement;
+  const status = role === 'attempt' ? 'queued' : 'running';
+  const values = [job, status, worker, role, JSON.stringify(booking), backfillFor];
+  const [lease] = await transaction.query<{ id: string }[]>(OFFER, values);
+  return lease?.id;
 }
 
 /** The booking stays taken until the worker says that the lease's processes are gone. */
@@ -51,10 +59,11 @@ export async function stopLeasesOf(
 }
 
 export async function removeLease(transaction: EntityManager, lease: LeaseRow): Promise<void> {
-  if (lease.role === 'attempt' && lease.claimedAt) {
+  if (lease.role === 'loan') {
+    await transaction.delete(TaskRow, { loanId: lease.id, reply: IsNull() });
+  } else if (lease.claimedAt) {
     await recordUsage(transaction, lease);
   }
-  await transaction.delete(TaskRow, { loanId: lease.id, reply: IsNull() });
   await transaction.delete(LeaseRow, lease.id);
   await notify(transaction, 'schedule', `news:${lease.jobId}`);
 }

@@ -8,7 +8,7 @@ import { readLeases, readWorkers } from '../workers/presence';
 export type Waiting = WaitingJob & { waitingFor: string | null };
 
 // A job whose last attempt is still stopping must wait, or two attempts would write at once.
-const WAITING_JOBS = `
+export const WAITING_JOBS = `
   SELECT id AS job, kind, mounts, project, owner, reservation, waiting_for AS "waitingFor", asked.*
   FROM jobs, json_to_record(spec) AS asked (resources json, priority integer, preemptible boolean)
   WHERE status = 'queued' AND execution <> 'controller' AND coalesce(not_before <= now(), true)

@@ -1,16 +1,20 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
 import { type Placement, type Plan, schedule } from '@shiftwork/scheduler';
 import { DataSource, type EntityManager } from 'typeorm';
 import { JobRow, LeaseRow } from '../database/entities';
 import { takeTurn } from '../database/locks';
-import { offerLease, stopLease } from '../lifecycle/leases';
+import { notify } from '../database/notify';
+import { createOffer, promptWorker, stopLease } from '../lifecycle/leases';
 import { Loops } from '../platform/loops';
 import { ApiSettings } from '../platform/settings';
 import { readClusterState, type Waiting } from './cluster-state';
 
+const RETRY_MS = 10;
+
 /**
  * Carries out the plans of the pure scheduler. It skips jobs that another transaction has locked,
- * since it takes its locks in no fixed order. That transaction's end brings another pass.
+ * since it takes its locks in no fixed order, and then soon makes another pass.
  */
 @Injectable()
 export class Scheduler implements OnApplicationBootstrap {
@@ -21,20 +25,31 @@ export class Scheduler implements OnApplicationBootstrap {
   ) {}
 
   onApplicationBootstrap(): void {
-    this.loops.start('schedule', () => this.database.transaction((pass) => this.schedule(pass)));
+    this.loops.start('schedule', () => this.pass());
   }
 
-  private async schedule(transaction: EntityManager): Promise<void> {
+  private async pass(): Promise<void> {
+    const isComplete = await this.database.transaction((pass) => this.schedule(pass));
+    if (!isComplete) {
+      await sleep(RETRY_MS);
+      await notify(this.database.manager, 'schedule');
+    }
+  }
+
+  /** Says whether all of the plan was carried out. */
+  private async schedule(transaction: EntityManager): Promise<boolean> {
     await takeTurn(transaction, 'scheduler');
     const state = await readClusterState(transaction, this.settings.leaseSeconds);
     const plan = schedule(state);
+    const done: boolean[] = [];
     for (const placement of plan.placements) {
-      await place(transaction, placement);
+      done.push(await place(transaction, placement));
     }
     for (const lease of plan.evictions) {
-      await evict(transaction, lease);
+      done.push(await evict(transaction, lease));
     }
     await recordWaits(transaction, state.waiting, plan);
+    return done.every(Boolean);
   }
 }
 
@@ -43,21 +58,23 @@ function tryLockJob(transaction: EntityManager, id: string): Promise<JobRow | nu
   return transaction.findOne(JobRow, { where: { id }, lock });
 }
 
-async function place(transaction: EntityManager, placement: Placement): Promise<void> {
-  const job = await tryLockJob(transaction, placement.job);
-  if (job?.status === (placement.role === 'attempt' ? 'queued' : 'running')) {
-    await offerLease(transaction, placement);
+async function place(transaction: EntityManager, placement: Placement): Promise<boolean> {
+  const id = await createOffer(transaction, placement);
+  if (id) {
+    await promptWorker(transaction, { id, workerId: placement.worker }, 'start');
   }
+  return id !== undefined;
 }
 
 /** An attempt that gives way keeps its place in the queue, and spends no retry. */
-async function evict(transaction: EntityManager, id: string): Promise<void> {
+async function evict(transaction: EntityManager, id: string): Promise<boolean> {
   const seen = await transaction.findOneBy(LeaseRow, { id });
   const job = seen && (await tryLockJob(transaction, seen.jobId));
   const lease = job && (await transaction.findOneBy(LeaseRow, { id }));
   if (lease) {
     await stopLease(transaction, lease, lease.role === 'loan' ? 'stopping' : 'yielding');
   }
+  return lease !== null;
 }
 
 async function recordWaits(transaction: EntityManager, waiting: Waiting[], { waits }: Plan) {

@@ -89,6 +89,11 @@ export const outcomeSchema = z.discriminatedUnion('status', [
 /** How a lease ended. It is sent once the lease's processes are gone, and frees the slot. */
 export type Outcome = z.output<typeof outcomeSchema>;
 
+export interface OutcomeReply {
+  /** A lease that is offered in the ended one's place. If this reply is lost, the queue brings it. */
+  next?: string;
+}
+
 /** Artifacts are kept. A job's scratch area holds its checkpoints and its tasks' large values. */
 export const areaSchema = z.enum(['artifacts', 'scratch']);
 export type Area = z.output<typeof areaSchema>;

@@ -9,6 +9,7 @@ import {
   messageOf,
   type NewsQuery,
   type Outcome,
+  type OutcomeReply,
   type Report,
   type SavedTask,
   type TaskOrder,
@@ -31,7 +32,7 @@ export class LeaseApi {
     return this.call('POST', 'reports', { json });
   }
 
-  sendOutcome(json: Outcome): Promise<void> {
+  sendOutcome(json: Outcome): Promise<OutcomeReply> {
     return this.call('POST', 'outcome', { json });
   }
 

@@ -31,6 +31,7 @@ interface Services {
   closing: AbortSignal;
   /** Settles when no process of a forfeit lease can still be on the devices. */
   devicesFree: Promise<unknown>;
+  onOffer: (lease: string) => void;
 }
 
 /** One lease, from its claim to its outcome. */
@@ -76,8 +77,11 @@ export class Lease {
     const about = { job: assignment.job, attempt: assignment.attempt, role: assignment.role };
     settings.logger.info(about, `Started on a ${assignment.spec.kind} job`);
     try {
-      const outcome = await deliver(work, await this.execute(work));
-      settings.logger.info(about, `Ended as ${outcome.status}`);
+      const { status, next } = await deliver(work, await this.execute(work));
+      if (next) {
+        this.services.onOffer(next);
+      }
+      settings.logger.info(about, `Ended as ${status}`);
     } finally {
       await rm(work.folder, { recursive: true, force: true });
     }
@@ -125,16 +129,14 @@ export class Lease {
 }
 
 /** If the server refuses the results, it is told so. Silence would pass for a lost worker. */
-async function deliver({ api, reporter }: Work, outcome: Outcome): Promise<Outcome> {
+async function deliver({ api, reporter }: Work, outcome: Outcome) {
+  const send = async (sent: Outcome) => ({ status: sent.status, ...(await api.sendOutcome(sent)) });
   try {
     await reporter.flush();
-    await api.sendOutcome(outcome);
-    return outcome;
+    return await send(outcome);
   } catch (refusal) {
     const { code, message } = toJobError(refusal);
     const error = { code, message: `The server did not take the attempt's results. ${message}` };
-    const failure: Outcome = { status: 'failed', error };
-    await api.sendOutcome(failure);
-    return failure;
+    return send({ status: 'failed', error });
   }
 }

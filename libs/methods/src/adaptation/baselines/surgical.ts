@@ -1,4 +1,4 @@
-import type { Parameter } from '@shiftwork/engine';
+import { currentStatistics, type Parameter, storedStatistics } from '@shiftwork/engine';
 import { unfrozen } from '@shiftwork/learning';
 import { either, numeric } from '@shiftwork/protocol';
 import { z } from 'zod';
@@ -22,13 +22,18 @@ export const surgical = defineAdapter({
   options: {
     ...trainingOptions('all', { name: 'sgd', lr: 0.001 }),
     block: block.default(1).describe("A quarter of the layers, from 1 to 4, or a module's name."),
+    statistics: z
+      .enum(['batch', 'stored'])
+      .default('batch')
+      .describe("What batch norm normalises with. Label shift misleads the batch's."),
   },
   create(options, context) {
     const narrow = (all: Parameter[]) =>
       typeof options.block === 'string'
         ? unfrozen(all, ['*', `!${options.block}`])
         : quarterOf(all, options.block);
-    return selfTraining(context, new Student(context, options, { narrow }));
+    const batchNorm = options.statistics === 'batch' ? currentStatistics : storedStatistics;
+    return selfTraining(context, new Student(context, options, { narrow, batchNorm }));
   },
 });
 

@@ -11,6 +11,7 @@ import {
   mul,
   type Parameter,
   square,
+  storedStatistics,
   sub,
   type Tensor,
   type Traced,
@@ -114,8 +115,8 @@ export class Student {
     };
   }
 
-  readonly adapted = ({ weights }: Pick<Learning, 'weights'>, recent: Tensor) =>
-    this.settle({ weights, inputs: recent });
+  readonly adapted = async ({ weights }: Pick<Learning, 'weights'>, recent: Tensor) =>
+    this.batchNorm === storedStatistics ? weights : await this.settle({ weights, inputs: recent });
 }
 
 function penaltyOf({ anchor, importance, strength }: Traced<Tether>, weights: WeightValues): Value {
