@@ -4,6 +4,7 @@ import pg from 'pg';
 import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest';
 import { temporaryFolder } from './support/folders';
 import { runCli } from './support/processes';
+import { runSql } from './support/records';
 import { script, Stack } from './support/stack';
 import { until } from './support/waiting';
 
@@ -73,6 +74,31 @@ describe('sharing one slot', () => {
       await stack.client.admin.changeProject('frozen', { quota: { threads: null } }),
     ).toMatchObject({ weight: 2 });
     expect((await stack.client.wait(held.id)).status).toBe('succeeded');
+  });
+
+  it('passes from job to like job without a message, until its worker is drained', async () => {
+    const gates = temporaryFolder();
+    const gated = (name) =>
+      script(
+        `console.log('started'); setInterval(() => fs.existsSync('${gates}/${name}') && process.exit(), 10)`,
+      );
+    const messageCount = () => runSql(stack, 'SELECT last_value FROM outbox_id_seq');
+    await stack.addWorker('only');
+    const jobs = [];
+    for (const name of ['first', 'second', 'third']) {
+      jobs.push(await stack.submit(gated(name)));
+    }
+    await untilStarted(jobs[0].id);
+    const before = await messageCount();
+    writeFileSync(join(gates, 'first'), '');
+    await untilStarted(jobs[1].id);
+    expect(await messageCount()).toEqual(before);
+
+    await shiftwork('drain', 'only');
+    writeFileSync(join(gates, 'second'), '');
+    await stack.client.wait(jobs[1].id);
+    expect(await runSql(stack, 'SELECT id FROM leases')).toEqual([]);
+    expect(await stack.client.cancel(jobs[2].id)).toMatchObject({ attempts: [] });
   });
 
   it('gives a drained worker nothing new, and gets its job back when it is told to stop', async () => {

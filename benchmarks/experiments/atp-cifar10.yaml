@@ -38,4 +38,4 @@ params:
               - memo
               - em
               - bbse
-              - surgical
+              - { name: surgical, statistics: [batch, stored] }

@@ -2,18 +2,22 @@ import pg from 'pg';
 
 export const KEYS = ['train/loss', 'validation/accuracy'];
 
+/** SQL for a valid UUID that depends on a number alone. */
+const idOf = (index: string) =>
+  `overlay(overlay(md5((${index})::text) PLACING '4' FROM 13) PLACING '8' FROM 17)::uuid`;
+
 // Each row is a copy of a real job's, so that its size is true to life. One job in a hundred is
 // the parent of the 49 that follow it.
 const JOBS = `
   INSERT INTO jobs
   SELECT copy.* FROM jobs AS model, generate_series(1, $1::int) AS index,
   LATERAL json_populate_record(model, json_build_object(
-    'id', md5(index::text)::uuid,
+    'id', ${idOf('index')},
     'number', model.number + index,
     'name', 'run-' || index % 1000,
     'tags', json_build_array('tag-' || index % 50),
     'status', CASE WHEN index % 20 = 0 THEN 'failed' ELSE 'succeeded' END,
-    'parent_id', CASE WHEN index % 100 > 50 THEN md5((index - index % 100 + 50)::text)::uuid END,
+    'parent_id', CASE WHEN index % 100 > 50 THEN ${idOf('index - index % 100 + 50')} END,
     'child_key', index,
     'is_seen_by_parent', true,
     'idempotency_key', null,
@@ -29,7 +33,7 @@ const ATTEMPTS = `
 const POINTS = `
   INSERT INTO metrics (job_id, attempt, sequence, key, step, value, time)
   SELECT id, 1, point + 1, ($4::text[])[point % 2 + 1], point / 2, random(), now()
-  FROM (SELECT md5(index::text)::uuid AS id FROM generate_series($1::int, $2::int) AS index ORDER BY id) AS chosen,
+  FROM (SELECT ${idOf('index')} AS id FROM generate_series($1::int, $2::int) AS index ORDER BY id) AS chosen,
   generate_series(0, $3::int - 1) AS point`;
 
 /** A job in a thousand has long curves, and these hold half of the points. */

@@ -59,4 +59,4 @@ params:
               - memo
               - em
               - bbse
-              - surgical
+              - { name: surgical, statistics: [batch, stored] }

@@ -54,4 +54,4 @@ params:
               - memo
               - em
               - bbse
-              - surgical
+              - { name: surgical, statistics: [batch, stored] }

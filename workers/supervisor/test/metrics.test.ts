@@ -24,7 +24,7 @@ async function follow(...changes) {
   file.close();
   const summary = curves.summary();
   await reporter.flush();
-  const values = reports.flatMap(({ metrics }) => metrics.map(({ value }) => value));
+  const values = reports.flatMap(({ points }) => points?.values ?? []);
   return { summary, values, warnings: reports.flatMap(({ warnings }) => warnings) };
 }
 

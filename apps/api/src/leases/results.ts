@@ -51,15 +51,15 @@ export class Results {
 /** Gives the scratch blobs that the report has made obsolete. */
 async function storeReport(held: Held, report: Report): Promise<string[]> {
   const { transaction, job } = held;
-  const { metrics, logs, progress, tasks, checkpoint, tracked, outputs, rewinds } = report;
+  const { points, logs, progress, tasks, checkpoint, tracked, outputs, rewinds } = report;
   if (rewinds) {
     await rewindCurves(transaction, job, rewinds);
   }
-  const points = metrics.length > 0 && (await insertPoints(transaction, job, metrics));
-  if (points) {
-    await addEvent(transaction, job, { type: 'metrics', span: points });
+  const span = points && (await insertPoints(transaction, job, points));
+  if (span) {
+    await addEvent(transaction, job, { type: 'metrics', span });
   }
-  if (points && metrics.some(({ key }) => key === job.watchedMetric)) {
+  if (span && points.keys.some((key) => key === job.watchedMetric)) {
     await alertParent(transaction, job);
   }
   const lines = logs.length > 0 && (await insertLines(transaction, job, logs));

@@ -1,39 +1,40 @@
 import {
-  type MetricPoint,
   type MetricQuery,
   type Page,
+  type PointBatch,
   type StoredPoint,
   toMetricValue,
 } from '@shiftwork/protocol';
 import type { EntityManager } from 'typeorm';
 import type { JobRow, Span } from '../database/entities';
-import {
-  type AddedSpans,
-  columnsOf,
-  ISO_TIME,
-  pageOf,
-  readCursor,
-  SPAN_OF_ADDED,
-} from './sequences';
+import { type AddedSpans, ISO_TIME, pageOf, readCursor, SPAN_OF_ADDED } from './sequences';
 
 const LIVE_POINTS = `
   SELECT attempt, sequence, key, step, value, ${ISO_TIME}
   FROM metrics JOIN attempts ON (attempts.job_id, attempts.number) = (metrics.job_id, attempt)
   WHERE metrics.job_id = $1 AND sequence <= coalesce(superseded_after, sequence)`;
 
+// Batches come in order and under the job's lock, so a repeated one is told by its sequence, which
+// is cheaper than ON CONFLICT.
+const INSERT_POINTS = `
+  WITH added AS (
+    INSERT INTO metrics (job_id, attempt, sequence, key, step, value, time)
+    SELECT $1, $2, $3 + place - 1, key, step, value, to_timestamp(milliseconds / 1000)
+    FROM unnest($4::text[], $5::float8[], $6::float8[], $7::float8[])
+      WITH ORDINALITY AS point (key, step, value, milliseconds, place)
+    WHERE $3 > (SELECT coalesce(max(sequence), 0) FROM metrics WHERE job_id = $1 AND attempt = $2)
+    RETURNING attempt, sequence
+  ) ${SPAN_OF_ADDED}`;
+
 export async function insertPoints(
   transaction: EntityManager,
   job: JobRow,
-  points: MetricPoint[],
+  { first, keys, steps, values, times }: PointBatch,
 ): Promise<Span | undefined> {
-  const [span] = await transaction.query<AddedSpans>(
-    `WITH added AS (
-       INSERT INTO metrics (job_id, attempt, sequence, key, step, value, time)
-       SELECT $1, $2, * FROM unnest($3::int[], $4::text[], $5::float8[], $6::float8[], $7::timestamptz[])
-       ON CONFLICT DO NOTHING RETURNING attempt, sequence
-     ) ${SPAN_OF_ADDED}`,
-    [job.id, job.attemptCount, ...columnsOf(points, ['sequence', 'key', 'step', 'value', 'time'])],
-  );
+  // The driver would quote and escape each number.
+  const numbers = [steps, values, times].map((column) => `{${column.join()}}`);
+  const parameters = [job.id, job.attemptCount, first, keys, ...numbers];
+  const [span] = await transaction.query<AddedSpans>(INSERT_POINTS, parameters);
   return span;
 }
 

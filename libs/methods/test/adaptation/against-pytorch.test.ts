@@ -42,6 +42,7 @@ const specs = {
   'pseudo-label': { name: 'pseudo-label', ...sgd(0.3), threshold: 0.7 },
   shot: { name: 'shot', ...sgd(0.1) },
   surgical: { name: 'surgical', ...sgd(0.1) },
+  'surgical-stored': { name: 'surgical', ...sgd(0.1), statistics: 'stored' },
   eta,
   eata: { ...eta, name: 'eata', beta: 50 },
   rdumb: { name: 'rdumb', host: eta, resetEvery: 3 },

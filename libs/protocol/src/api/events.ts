@@ -8,7 +8,7 @@ const NOT_FINITE = ['NaN', 'Infinity', '-Infinity'] as const;
 export type MetricValue = number | (typeof NOT_FINITE)[number];
 
 export function toMetricValue(value: number): MetricValue {
-  return NOT_FINITE.find((name) => name === String(value)) ?? value;
+  return Number.isFinite(value) ? value : (String(value) as MetricValue);
 }
 
 export const metricPointSchema = z.object({

@@ -60,8 +60,22 @@ export interface Assignment {
   finishedTasks: SavedTask[];
 }
 
+const point = metricPointSchema.shape;
+
+/** Metric points in columns, which cost far less than rows to write, check and store. */
+const pointBatchSchema = z.object({
+  /** The first point's sequence. The others follow it without a gap. */
+  first: point.sequence,
+  keys: z.array(point.key),
+  steps: z.array(point.step),
+  values: z.array(point.value),
+  /** In milliseconds since 1970. */
+  times: z.array(z.number()),
+});
+export type PointBatch = z.output<typeof pointBatchSchema>;
+
 export const reportSchema = z.object({
-  metrics: z.array(metricPointSchema).default([]),
+  points: pointBatchSchema.optional(),
   logs: z.array(logLineSchema).default([]),
   warnings: z.array(z.string()).default([]),
   progress: progressSchema.optional(),

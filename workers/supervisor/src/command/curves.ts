@@ -13,20 +13,19 @@ export class Curves {
   private readonly rewinds = new Map<string, number>();
 
   constructor(
-    private readonly reporter: Pick<Reporter, 'admitMetric' | 'recordMetrics' | 'update' | 'warn'>,
+    private readonly reporter: Pick<Reporter, 'admitMetric' | 'recordPoint' | 'update' | 'warn'>,
     restored: Record<string, LastPoint> = {},
   ) {
     this.last = new Map(Object.entries(restored));
     this.unrepeated = new Set(this.last.keys());
   }
 
-  record(step: number, values: Record<string, number>): void {
-    const admitted = Object.entries(values).filter(([key]) => this.reporter.admitMetric(key));
-    for (const [key, value] of admitted) {
+  record(key: string, step: number, value: number): void {
+    if (this.reporter.admitMetric(key)) {
       this.rewind(key, step);
       this.last.set(key, { step, value: toMetricValue(value) });
+      this.reporter.recordPoint(key, step, value);
     }
-    this.reporter.recordMetrics(step, values);
   }
 
   /** Each metric's last value. One that ended as NaN has none. */

@@ -79,9 +79,9 @@ export class MetricsFile {
       return;
     }
     const { step = this.nextStep, ...values } = numbersOf(record);
-    if (Object.keys(values).length > 0) {
+    for (const [key, value] of Object.entries(values)) {
       this.nextStep = step + 1;
-      this.curves.record(step, values);
+      this.curves.record(key, step, value);
     }
   }
 }

@@ -12,7 +12,8 @@ export function supervisorCalls(work: Work): SupervisorCalls {
     fetchCheckpoint: () => files.fetchCheckpoint(assignment.checkpoint),
     discardParcel: (parcel) => post.discard(parcel),
     storeFile: (area, path) => files.storeFile(area, path),
-    recordMetrics: (step, values) => reporter.recordMetrics(step, values),
+    recordMetrics: (step, values) =>
+      Object.entries(values).forEach(([key, value]) => reporter.recordPoint(key, step, value)),
     recordProgress: (progress) => reporter.update({ progress }),
     recordTasks: (tasks) => reporter.update({ tasks }),
     log: (text) => reporter.log('system', text),

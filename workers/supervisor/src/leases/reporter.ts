@@ -1,7 +1,7 @@
 import {
   LIMITS,
   type LogLine,
-  type MetricPoint,
+  type PointBatch,
   type Report,
   type StoredBlob,
   toMetricValue,
@@ -17,7 +17,7 @@ type Latest = Pick<Report, 'progress' | 'tasks' | 'tracked' | 'outputs' | 'rewin
 
 /** Numbers a lease's metric points and log lines, and sends them in batches, in order. */
 export class Reporter {
-  private readonly points: MetricPoint[] = [];
+  private readonly batches: PointBatch[] = [];
   private readonly lines: LogLine[] = [];
   private readonly warnings: string[] = [];
   private readonly warned = new Set<string>();
@@ -30,18 +30,18 @@ export class Reporter {
 
   constructor(private readonly api: Pick<LeaseApi, 'sendReport'>) {}
 
-  recordMetrics(step: number, values: Record<string, number>): void {
-    const time = new Date().toISOString();
-    for (const [key, value] of Object.entries(values)) {
-      if (!Number.isSafeInteger(step)) {
-        this.warn(`Points of "${key}" were dropped: their step must be a whole number.`);
-      } else if (this.admitMetric(key)) {
-        this.pointCount += 1;
-        const point = { key, step, value: toMetricValue(value), time };
-        this.points.push({ sequence: this.pointCount, ...point });
-      }
+  recordPoint(key: string, step: number, value: number): void {
+    if (!Number.isSafeInteger(step)) {
+      this.warn(`Points of "${key}" were dropped: their step must be a whole number.`);
+    } else if (this.admitMetric(key)) {
+      const batch = this.openBatch();
+      batch.keys.push(key);
+      batch.steps.push(step);
+      batch.values.push(toMetricValue(value));
+      batch.times.push(Date.now());
+      this.pointCount += 1;
+      this.flushSoon();
     }
-    this.flushSoon();
   }
 
   /** Whether a metric of this name is kept. If it is not, the job is warned. */
@@ -87,7 +87,7 @@ export class Reporter {
   async saveCheckpoint(blob: StoredBlob): Promise<void> {
     const checkpoint = { ...blob, sequence: this.pointCount };
     await this.flush();
-    await this.api.sendReport({ metrics: [], logs: [], warnings: [], checkpoint });
+    await this.api.sendReport({ logs: [], warnings: [], checkpoint });
   }
 
   /** Once a batch has been lost, every later flush fails too. */
@@ -98,13 +98,23 @@ export class Reporter {
     return this.sending;
   }
 
+  private openBatch(): PointBatch {
+    const last = this.batches.at(-1);
+    if (last && last.keys.length < POINTS_PER_BATCH) {
+      return last;
+    }
+    const batch = { first: this.pointCount + 1, keys: [], steps: [], values: [], times: [] };
+    this.batches.push(batch);
+    return batch;
+  }
+
   private flushSoon(): void {
     this.timer ??= setTimeout(() => void this.flush().catch(() => {}), FLUSH_MS);
   }
 
   private async sendAll(): Promise<void> {
     let batches = Math.max(
-      this.points.length / POINTS_PER_BATCH,
+      this.batches.length,
       this.lines.length / LINES_PER_BATCH,
       this.latest || this.warnings.length > 0 ? 1 : 0,
     );
@@ -113,7 +123,7 @@ export class Reporter {
       this.latest = undefined;
       await this.api.sendReport({
         ...latest,
-        metrics: this.points.splice(0, POINTS_PER_BATCH),
+        points: this.batches.shift(),
         logs: this.lines.splice(0, LINES_PER_BATCH),
         warnings: this.warnings.splice(0),
       });

@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto';
 import { InputError, type ManifestFile, type Tracked } from '@shiftwork/protocol';
-import { LRUCache } from 'lru-cache';
 import type { Curves } from '../command/curves';
 import type { Work } from '../leases/work';
 import { Artifacts } from './artifacts';
@@ -39,7 +38,8 @@ export class Tracker {
   private readonly tracked: Record<keyof Tracked, Map<string, string>>;
   private trackedCharacters = 0;
   private isReportDue = false;
-  private recentPoints?: LRUCache<string, true>;
+  private recentPoints = new Set<string>();
+  private earlierPoints = new Set<string>();
 
   constructor(
     private readonly work: Work,
@@ -83,12 +83,15 @@ export class Tracker {
 
   /** As in MLflow, a point that equals an earlier one in every field is stored once. */
   logMetrics({ id, prefix }: Run, metrics: Metric[]): void {
-    this.recentPoints ??= new LRUCache({ max: REMEMBERED_POINTS });
+    if (this.recentPoints.size >= REMEMBERED_POINTS) {
+      this.earlierPoints = this.recentPoints;
+      this.recentPoints = new Set();
+    }
     for (const { key, value, step, timestamp } of metrics) {
-      const identity = [id, key, value, step, timestamp].join('\n');
-      if (!this.recentPoints.has(identity)) {
-        this.recentPoints.set(identity, true);
-        this.curves.record(step, { [prefix + key]: value });
+      const identity = `${id} ${value} ${step} ${timestamp} ${key}`;
+      if (!this.recentPoints.has(identity) && !this.earlierPoints.has(identity)) {
+        this.recentPoints.add(identity);
+        this.curves.record(prefix + key, step, value);
       }
     }
   }
