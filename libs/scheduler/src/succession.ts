@@ -1,7 +1,7 @@
 import type { ProjectPolicy } from '@shiftwork/protocol';
 import type { WaitingJob } from './state';
 
-type Likeness = Omit<WaitingJob, 'job' | 'reservation'>;
+type Likeness = Omit<WaitingJob, 'job' | 'reservation' | 'preemptible'>;
 
 /**
  * The job that may take over the booking of one that has ended, without a pass over the cluster.
