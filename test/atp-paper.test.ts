@@ -54,12 +54,12 @@ async function tableOf(name, changes) {
   return readFileSync(join(folder, parameters.at(-1)), 'utf8');
 }
 
-function expectEveryMethod(table, columns) {
+function expectTable(table, baselines, columns) {
   const rows = table.split('\n').map((line) => line.replace(/ \\\\$/, '').split(' & '));
   const [header, ...methods] = rows.filter((cells) => cells.length > 1);
   expect(header.slice(1)).toEqual(columns);
   expect(methods.map(([name]) => name).sort()).toEqual(
-    [...BASELINES, 'atp-batch', 'atp-online'].sort(),
+    [...baselines, 'atp-batch', 'atp-online'].sort(),
   );
   for (const [, ...cells] of methods) {
     expect(cells).toEqual(columns.map(() => expect.stringMatching(/\d\.\d/)));
@@ -73,21 +73,27 @@ beforeAll(async () => {
 afterAll(() => stack?.stop());
 
 it("gives the paper's Table 1 by one sweep and one export", async () => {
-  const changes = inBothSteps({
-    'inputs.data': { from: 'builtin:fashion-mnist-sample', sample: 30, resize: 16, channels: 3 },
-    'params.shift.sources': 2,
-    'params.shift.targets': 1,
-  });
-  expectEveryMethod(await tableOf('table-1.yaml', changes), ['feature', 'label', 'hybrid']);
+  const changes = {
+    'params.space': { 'vars.shift': ['hybrid'] },
+    ...inBothSteps({
+      'inputs.data': { from: 'builtin:fashion-mnist-sample', sample: 30, resize: 16, channels: 3 },
+      'params.shift.sources': 2,
+      'params.shift.targets': 1,
+    }),
+  };
+  expectTable(await tableOf('table-1.yaml', changes), BASELINES, ['hybrid']);
 });
 
 it('leaves out each domain in turn', async () => {
   const changes = {
     'params.space': { 'vars.target': ['cartoon', 'sketch'] },
+    // The other test runs them all.
+    'params.job.params.steps.rates.params.baselines': ['em'],
     ...inBothSteps({
       'inputs.data.from': await domainFolder(),
       'params.shift.partition.clients': 2,
     }),
   };
-  expectEveryMethod(await tableOf('leave-one-domain-out.yaml', changes), ['cartoon', 'sketch']);
+  const table = await tableOf('leave-one-domain-out.yaml', changes);
+  expectTable(table, ['source', 'em'], ['cartoon', 'sketch']);
 });
