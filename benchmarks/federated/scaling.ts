@@ -11,7 +11,7 @@ const spec = {
     architecture: 'resnet20',
     partition: { name: 'iid', clients: 30 },
     cohort: 10,
-    rounds: 12,
+    rounds: 16,
   },
 };
 
