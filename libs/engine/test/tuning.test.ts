@@ -3,7 +3,9 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import * as engine from '../src';
 import { add, constant, Device, dot, floatsOf, gradient, relu, tensor } from '../src';
+import { inDependencyOrder } from '../src/expression/value';
 import { emitGraph, outputName } from '../src/lowering/emit';
+import { tune } from '../src/lowering/target';
 import { openGraph } from '../src/runtime/providers';
 import { largestDifference, normal } from './random-tensors';
 
@@ -128,6 +130,38 @@ describe('tuning for the CPU changes no result', () => {
       shift: normal([width], 'shift'),
       mean: normal([width], 'mean'),
     });
+  });
+});
+
+describe('a slope along one direction of a weight', () => {
+  const scalings = {
+    plain: (y) => y,
+    scaled: (y) => engine.channelAffine(y, constant(normal([y.dimension(1)], 'scale')), 1),
+  };
+
+  it.each(Object.keys(scalings))('of a %s convolution needs no weight gradient', async (name) => {
+    const property = fc.asyncProperty(layers, async (layer) => {
+      const { inputs, outputs, isDepthwise, window } = layer;
+      const convolution = { ...window, groups: isDepthwise ? inputs : 1 };
+      const shape = [...(isDepthwise ? [inputs, 1] : [outputs, inputs]), ...window.kernel];
+      const given = {
+        x: imagesFor(layer),
+        w: normal(shape),
+        direction: normal(shape, 'direction'),
+      };
+      const slope = ({ x, w, direction }) => {
+        const result = scalings[name](engine.conv(x, w, convolution));
+        return dot(direction, gradient(engine.mean(engine.square(result)), w));
+      };
+      const plain = slope(mapValues(given, constant));
+      const [[expected]] = await untuned([plain]);
+      const tuned = await new Device({ threads: layer.threads }).compile(slope)(given);
+      const error = Math.abs(engine.numberOf(tuned) - expected) / (1 + Math.abs(expected));
+      expect(error).toBeLessThan(1e-3);
+      const left = inDependencyOrder(tune([plain], { provider: 'cpu' }));
+      expect(left.some((value) => value.is('ConvWeightGradient'))).toBe(false);
+    });
+    await fc.assert(property, { ...SEEDED, numRuns: SEEDED.numRuns / 3 });
   });
 });
 

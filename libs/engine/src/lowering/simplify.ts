@@ -15,7 +15,7 @@ export function scaleFilters(weight: Value, scale: Value): Value {
   return uniformNumber(scale) === 1 ? weight : mul(weight, reshape(scale, [-1, 1, 1, 1]));
 }
 
-function isScaling(value: Value): boolean {
+export function isScaling(value: Value): boolean {
   return value.is('ChannelAffine') && uniformNumber(value.input(2)) === 0;
 }
 

@@ -5,6 +5,7 @@ import { forCpu } from './cpu';
 import { forLayerNorm } from './layer-norm';
 import { type Rewrite, rewrite } from './rewrite';
 import { simplify } from './simplify';
+import { forSlopes } from './slopes';
 import { forSmallPlanes } from './small-planes';
 import { forWebGpu } from './webgpu';
 
@@ -33,7 +34,7 @@ function passesFor({ provider, blockSize }: Target): Rewrite[] {
 
 function passesForCpu(blockSize: number | undefined): Rewrite[] {
   const blocked = blockSize ? [inBlocksOf(blockSize)] : [];
-  return [simplify, forLayerNorm, forSmallPlanes, ...blocked, forCpu];
+  return [forSlopes(), simplify, forLayerNorm, forSmallPlanes, ...blocked, forCpu];
 }
 
 function inBlocksOf(size: number): Rewrite {
