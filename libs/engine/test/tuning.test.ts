@@ -85,7 +85,9 @@ describe('tuning for the CPU changes no result', () => {
     await fc.assert(property, SEEDED);
   });
 
-  it('of any max pooling, with its ties', async () => {
+  const beforePooling = { plain: (y) => y, rectified: relu };
+
+  it.each(Object.keys(beforePooling))('of any %s max pooling, with its ties', async (name) => {
     const hasRoom = ({ window: { kernel, padsBefore, padsAfter } }) =>
       kernel.every((size, axis) => Math.max(padsBefore[axis], padsAfter[axis]) < size);
     const tiling = layers.map((layer) => {
@@ -95,7 +97,8 @@ describe('tuning for the CPU changes no result', () => {
     const property = fc.asyncProperty(fc.oneof(layers.filter(hasRoom), tiling), async (layer) => {
       const whole = ({ data, shape }) => tensor(data.map(Math.round), shape);
       const inputs = { x: whole(imagesFor(layer)), w: whole(normal([20, layer.inputs, 1, 1])) };
-      const build = ({ x, w }) => engine.maxPool(engine.conv(x, w, same(1)), layer.window);
+      const build = ({ x, w }) =>
+        engine.maxPool(beforePooling[name](engine.conv(x, w, same(1))), layer.window);
       await expectSameAsUntuned(build, inputs, layer.threads);
     });
     await fc.assert(property, { ...SEEDED, numRuns: SEEDED.numRuns / 2 });

@@ -10,12 +10,19 @@ import {
   sparseProduct,
   swapLastAxes,
   type Value,
+  type Window,
 } from '../expression';
 import { noGradient, type Rules } from './rule';
 
 /** Every channel as an image of its own. */
 function asPlanes(images: Value): Value {
   return reshape(images, [-1, 1, ...images.shape.slice(2)]);
+}
+
+export function maxPoolGradient(gradient: Value, images: Value, window: Window): Value {
+  const winners = reshape(maxPoolIndices(images, window), [-1]);
+  const scattered = scatterAdd(reshape(gradient, [-1]), 0, winners, [images.size]);
+  return reshape(scattered, images.shape);
 }
 
 type Names =
@@ -60,12 +67,7 @@ export const productRules: Rules<Names> = {
     ];
   },
 
-  MaxPool(gradient, result) {
-    const input = result.input(0);
-    const winners = reshape(maxPoolIndices(input, result.attributes), [-1]);
-    const scattered = scatterAdd(reshape(gradient, [-1]), 0, winners, [input.size]);
-    return [reshape(scattered, input.shape)];
-  },
+  MaxPool: (gradient, result) => [maxPoolGradient(gradient, result.input(0), result.attributes)],
   MaxPoolIndices: noGradient,
   SumPool(gradient, result) {
     const input = result.input(0);

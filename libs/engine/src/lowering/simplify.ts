@@ -1,6 +1,7 @@
 import { convInputGradient, convWeightGradient, mul, reshape, type Value } from '../expression';
 import { numberOf } from '../tensor';
 import { forms } from './forms';
+import { gateWhilePooled } from './pool-gradient';
 
 /** The number that fills a constant, if one does. */
 export function uniformNumber(value: Value): number | undefined {
@@ -26,6 +27,9 @@ export function simplify(value: Value): Value | undefined {
   }
   if (value.is('BatchNormalize')) {
     return forms.BatchNormalize(value);
+  }
+  if (value.is('Gate')) {
+    return gateWhilePooled(value);
   }
   if (value.is('ConvInputGradient') && isScaling(value.input(0))) {
     const scaled = value.input(0);

@@ -10,6 +10,7 @@ import {
   planeOf,
   reshape,
   sameShape,
+  slice,
   sub,
   type Value,
   type Window,
@@ -17,6 +18,7 @@ import {
 import { tensor } from '../../tensor';
 import { isZero } from '../cpu';
 import { windowAttributes } from '../native';
+import { readPoolGradient } from '../pool-gradient';
 import { type BlockedLayout, blockedOperator, blocksBehind } from './layout';
 
 export function poolBlocks(blocks: Value, window: Window): Value {
@@ -28,36 +30,21 @@ export function poolBlocks(blocks: Value, window: Window): Value {
  * The gradient of a MaxPool scatters at the indices of the maxima, and both are slow. Where the
  * windows tile the image, a mask of each window's first maximum does the same.
  */
-export function maxPoolGradient(layout: BlockedLayout, value: Value): Value | undefined {
-  const scatter = beneathReshape(value);
-  if (!scatter.is('ScatterAdd') || scatter.rank !== 1) {
+export function maskedPoolGradient(layout: BlockedLayout, value: Value): Value | undefined {
+  const found = readPoolGradient(value);
+  const blocks = found && blocksBehind(found.images);
+  if (!blocks || !tiles(found.window)) {
     return undefined;
   }
-  const indices = beneathReshape(scatter.input(1));
-  if (!indices.is('MaxPoolIndices') || !tiles(indices.attributes)) {
-    return undefined;
-  }
-  const [images, window] = [indices.input(0), indices.attributes];
-  const blocks = blocksBehind(images);
-  if (!blocks || !sameShape(value.shape, images.shape)) {
-    return undefined;
-  }
+  const { images, window } = found;
   const leftOver = perAxis((axis) => planeOf(images.shape)[axis] % window.kernel[axis]);
-  const tiled = extend(
-    layout,
-    blocks,
-    perAxis((axis) => -leftOver[axis]),
-  );
+  const tiled = crop(layout, blocks, leftOver);
   const isLargest = isZero(sub(tiled, spread(poolBlocks(blocks, window), window)));
   const ranks = rankPixels(layout, isLargest, window);
   const isFirst = isZero(sub(ranks, spread(poolBlocks(ranks, window), window)));
-  const flowing = layout.toBlocks(reshape(scatter.input(0), indices.shape));
+  const flowing = layout.toBlocks(found.flowing);
   const gradient = extend(layout, mul(isFirst, spread(flowing, window)), leftOver);
   return layout.fromBlocks(gradient, images.dimension(1));
-}
-
-function beneathReshape(value: Value): Value {
-  return value.is('Reshape') ? value.input(0) : value;
 }
 
 function tiles({ kernel, strides, dilations, padsBefore, padsAfter }: Window): boolean {
@@ -72,7 +59,15 @@ function spread(blocks: Value, { kernel }: Window): Value {
   return blockedOperator('Upsample', [blocks], { scales: [1, 1, ...kernel] }, shape);
 }
 
-/** Adds rows and columns of zeros at the end, or cuts them. */
+/** Cuts rows and columns from the end. */
+function crop({ size }: BlockedLayout, blocks: Value, amounts: Pair): Value {
+  const [height, width] = perAxis((axis) => planeOf(blocks.shape)[axis] - amounts[axis]);
+  const rows = reshape(blocks, [-1, blocks.dimension(2), blocks.dimension(3) * size]);
+  const kept = slice(slice(rows, 1, 0, height), 2, 0, width * size);
+  return reshape(kept, [...blocks.shape.slice(0, 2), height, width]);
+}
+
+/** Adds rows and columns of zeros at the end. */
 function extend({ size }: BlockedLayout, blocks: Value, amounts: Pair): Value {
   const pixels = reshape(blocks, [-1, ...planeOf(blocks.shape), size]);
   const extended = pad(pixels, [0, 0, 0, 0], [0, ...amounts, 0]);

@@ -12,7 +12,7 @@ import {
   withAffine,
 } from './fused-conv';
 import { type BlockedLayout, blockedOperator, blocksBehind } from './layout';
-import { maxPoolGradient, poolBlocks } from './max-pool';
+import { maskedPoolGradient, poolBlocks } from './max-pool';
 import { denseWeightGradient, depthwiseProducts } from './weight-gradient';
 
 /** These work in any layout, and keep the spare channels finite. */
@@ -42,7 +42,7 @@ export class BlockedRules {
     const fused = asFusedConv(value, origins);
     if (!fused) {
       return (
-        this.weightGradient(value) ?? maxPoolGradient(this.layout, value) ?? this.inBlocks(value)
+        this.weightGradient(value) ?? maskedPoolGradient(this.layout, value) ?? this.inBlocks(value)
       );
     }
     const result = runFused(this.layout, fused);
