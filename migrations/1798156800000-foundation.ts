@@ -190,7 +190,8 @@ CREATE TABLE metrics (
   time timestamptz NOT NULL,
   PRIMARY KEY (job_id, attempt, sequence)
 );
-CREATE INDEX metrics_by_curve ON metrics (job_id, key, step, attempt, sequence);
+-- With the value, a curve is read from the index alone. Its rows lie scattered among other jobs'.
+CREATE INDEX metrics_by_curve ON metrics (job_id, key, step, attempt, sequence) INCLUDE (value);
 
 CREATE TABLE logs (
   job_id uuid NOT NULL,

@@ -6,7 +6,7 @@ import { hashToken } from '../access/tokens';
 import { AttemptRow, JobInputRow, LeaseRow, SavedTaskRow, WorkerRow } from '../database/entities';
 import { notify } from '../database/notify';
 import { holdEqualSteps } from '../jobs/reuse';
-import { beginAttempt } from '../lifecycle/attempts';
+import { beginAttempt, fansOut } from '../lifecycle/attempts';
 import { updateJob } from '../lifecycle/jobs';
 import { type Held, type Holding, underLease } from './holder';
 
@@ -49,6 +49,7 @@ async function accept({ transaction, job, lease }: Held) {
 
 async function describeWork({ transaction, job, lease }: Held): Promise<Omit<Assignment, 'token'>> {
   const inputs = await transaction.findBy(JobInputRow, { jobId: job.id });
+  const finished = { jobId: job.id, isFinished: true };
   return {
     lease: lease.id,
     role: lease.role,
@@ -59,6 +60,6 @@ async function describeWork({ transaction, job, lease }: Held): Promise<Omit<Ass
     booking: lease.booking,
     files: Object.fromEntries(inputs.map(({ sha256, content }) => [`sha256:${sha256}`, content])),
     checkpoint: job.checkpoint,
-    finishedTasks: await transaction.findBy(SavedTaskRow, { jobId: job.id, isFinished: true }),
+    finishedTasks: fansOut(job) ? await transaction.findBy(SavedTaskRow, finished) : [],
   };
 }

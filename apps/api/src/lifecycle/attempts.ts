@@ -9,6 +9,11 @@ const LONGEST_BACKOFF_SECONDS = 60;
 
 type Success = Extract<Outcome, { status: 'succeeded' }>;
 
+/** Only such a job has loans and saved tasks. A sweep of short commands feels every query. */
+export function fansOut({ execution }: JobRow): boolean {
+  return execution === 'compute';
+}
+
 export async function beginAttempt(
   transaction: EntityManager,
   job: JobRow,
@@ -66,7 +71,9 @@ export async function endLease(
   if (lease.role === 'loan' || lease.state === 'offered' || lease.state === 'stopping') {
     return;
   }
-  await stopLeasesOf(transaction, job, 'stopping');
+  if (fansOut(job)) {
+    await stopLeasesOf(transaction, job, 'stopping');
+  }
   const error = outcome.status === 'failed' ? outcome.error : null;
   await closeAttempt(transaction, job, outcome.status, error);
   if (outcome.status === 'succeeded') {
@@ -88,7 +95,9 @@ export async function registerOutputs(
 
 async function succeed(transaction: EntityManager, job: JobRow, { summary, outputs }: Success) {
   await registerOutputs(transaction, job, outputs);
-  await transaction.delete(SavedTaskRow, { jobId: job.id });
+  if (fansOut(job)) {
+    await transaction.delete(SavedTaskRow, { jobId: job.id });
+  }
   await setStatus(transaction, job, 'succeeded', { summary, outputs });
 }
 

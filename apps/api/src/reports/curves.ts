@@ -1,5 +1,6 @@
 import {
   at,
+  chunk,
   type CurveQuery,
   type MetricCurve,
   type Page,
@@ -10,6 +11,9 @@ import { AttemptRow, type JobRow } from '../database/entities';
 
 /** About how many points one request reads, however many the job has. */
 const READ_BUDGET = 40_000;
+
+/** Each takes a connection, and other requests need some too. */
+const CURVES_AT_ONCE = 2;
 
 // One index lookup for each key, where DISTINCT would read every point.
 const KEYS = `
@@ -22,17 +26,19 @@ const KEYS = `
   SELECT key FROM keys WHERE key IS NOT NULL AND ($3::text[] IS NULL OR key = ANY ($3)) LIMIT $4`;
 
 // $3 holds, for each attempt, the sequence after which its points are superseded.
-const POINTS = `
-  SELECT step, value FROM metrics
-  WHERE job_id = $1 AND key = $2 AND sequence <= coalesce(($3::int[])[attempt], sequence)`;
+const CURVE = `
+  metrics WHERE job_id = $1 AND key = $2 AND sequence <= coalesce(($3::int[])[attempt], sequence)`;
+
+const POINTS = `SELECT step, value FROM ${CURVE}`;
 
 // Arrays compare by their first element, so min and max bring the step along. NaN is the greatest.
 const EXTREMES = `
   SELECT DISTINCT point[2] AS step, point[1] AS value
   FROM generate_series(0, $6::int - 1) AS span,
   LATERAL (
-    SELECT min(ARRAY[value, step]) AS low, max(ARRAY[value, step]) AS high FROM (
-      ${POINTS} AND step >= $4::float8 + span * $5::float8 AND step < $4 + (span + 1) * $5
+    SELECT min(pair) AS low, max(pair) AS high FROM (
+      SELECT ARRAY[value, step] AS pair FROM ${CURVE}
+      AND step >= $4::float8 + span * $5::float8 AND step < $4 + (span + 1) * $5
       ORDER BY step LIMIT $7
     ) AS read
   ) AS extremes,
@@ -59,9 +65,10 @@ export async function listCurves(
   });
   const superseded = attempts.map(({ supersededAfter }) => supersededAfter);
   const items: MetricCurve[] = [];
-  for (const key of keys) {
-    const curve: CurveKey = [job.id, key, superseded];
-    items.push(await readCurve(database, curve, points, READ_BUDGET / keys.length));
+  const read = (key: string) =>
+    readCurve(database, [job.id, key, superseded], points, READ_BUDGET / keys.length);
+  for (const some of chunk(keys, CURVES_AT_ONCE)) {
+    items.push(...(await Promise.all(some.map(read))));
   }
   return {
     items: items.filter(({ steps }) => steps.length > 0),
