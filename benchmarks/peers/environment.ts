@@ -15,6 +15,7 @@ export function peerEnvironment(folder: string): NodeJS.ProcessEnv {
     FLWR_TELEMETRY_ENABLED: '0',
     FLWR_DISABLE_UPDATE_CHECK: '1',
     MLFLOW_DISABLE_TELEMETRY: 'true',
+    no_proxy: '127.0.0.1',
     DO_NOT_TRACK: '1',
     PYTHONDONTWRITEBYTECODE: '1',
   };

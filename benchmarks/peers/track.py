@@ -1,4 +1,4 @@
-"""Logs metrics to $MLFLOW_TRACKING_URI, and writes down the time at which it began.
+"""Logs metrics to $MLFLOW_TRACKING_URI, and writes down when it began and its own processor time.
 
 Usage: track.py batches|calls COUNT FILE
 """
@@ -46,7 +46,8 @@ def prepare_batches(run):
 
 
 send = {"calls": prepare_calls, "batches": prepare_batches}[way](mlflow.start_run())
-file.write_text(str(time.time()))
+began, spent = time.time(), time.process_time()
 send()
+file.write_text(json.dumps({"began": began, "ownSeconds": time.process_time() - spent}))
 # Python's own clean-up would count as the server's time.
 os._exit(0)

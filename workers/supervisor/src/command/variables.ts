@@ -45,9 +45,10 @@ function passedOn(patterns: string[]): Variables {
   return Object.fromEntries(Object.entries(process.env).filter(([name]) => isPassed(name)));
 }
 
-/** A proxy could not reach the attempt's MLflow server, and must not be sent its token. */
+/**
+ * A proxy could not reach the attempt's MLflow server, and must not be sent its token. Where there
+ * is none, this saves the client from looking for one at every call.
+ */
 function sparingLoopback(given: Variables): Variables {
-  const hasProxy = Object.keys(given).some((name) => /^(http|all)_proxy$/i.test(name));
-  const spared = [given.no_proxy ?? given.NO_PROXY ?? [], '127.0.0.1'].flat().join();
-  return hasProxy ? { no_proxy: spared } : {};
+  return { no_proxy: [given.no_proxy ?? given.NO_PROXY ?? [], '127.0.0.1'].flat().join() };
 }

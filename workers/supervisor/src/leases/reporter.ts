@@ -9,6 +9,9 @@ import {
 import type { LeaseApi } from './lease-api';
 
 const FLUSH_MS = 200;
+/** A steady stream waits longer, since each report is a transaction. */
+const STEADY_FLUSH_MS = 1000;
+const STEADY_POINTS = 20;
 const POINTS_PER_BATCH = 10_000;
 const LINES_PER_BATCH = 250;
 const LONGEST_WARNING = 2000;
@@ -26,6 +29,8 @@ export class Reporter {
   private pointCount = 0;
   private lineCount = 0;
   private timer?: NodeJS.Timeout;
+  private flushedPoints = 0;
+  private isSteady = false;
   private sending: Promise<void> = Promise.resolve();
 
   constructor(private readonly api: Pick<LeaseApi, 'sendReport'>) {}
@@ -41,6 +46,9 @@ export class Reporter {
       batch.times.push(Date.now());
       this.pointCount += 1;
       this.flushSoon();
+      if (batch.keys.length === POINTS_PER_BATCH) {
+        this.flushQuietly();
+      }
     }
   }
 
@@ -94,6 +102,8 @@ export class Reporter {
   flush(): Promise<void> {
     clearTimeout(this.timer);
     this.timer = undefined;
+    this.isSteady = this.pointCount - this.flushedPoints >= STEADY_POINTS;
+    this.flushedPoints = this.pointCount;
     this.sending = this.sending.then(() => this.sendAll());
     return this.sending;
   }
@@ -109,7 +119,13 @@ export class Reporter {
   }
 
   private flushSoon(): void {
-    this.timer ??= setTimeout(() => void this.flush().catch(() => {}), FLUSH_MS);
+    const delay = this.isSteady ? STEADY_FLUSH_MS : FLUSH_MS;
+    this.timer ??= setTimeout(() => this.flushQuietly(), delay);
+  }
+
+  /** The last flush, which is awaited, tells of any failure. */
+  private flushQuietly(): void {
+    this.flush().catch(() => {});
   }
 
   private async sendAll(): Promise<void> {

@@ -53,20 +53,30 @@ function pathOnJob(tracker: Tracker, written: string): string {
 }
 
 async function readMessage(request: IncomingMessage): Promise<Record<string, unknown>> {
-  const pieces: Buffer[] = [];
-  let size = 0;
-  for await (const piece of request.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>) {
-    size += piece.length;
-    if (size > LARGEST_MESSAGE) {
-      throw new InputError(`A request may take at most ${LARGEST_MESSAGE} bytes. Split the batch.`);
-    }
-    pieces.push(piece);
-  }
-  const message = parseLeniently(Buffer.concat(pieces).toString());
+  const message = parseLeniently(await readText(request));
   if (!isRecord(message)) {
     throw new InputError('The body needs a JSON object.');
   }
   return message;
+}
+
+/** By events, since iterating a stream costs more than all else that a single metric needs. */
+function readText(request: IncomingMessage): Promise<string> {
+  const pieces: Buffer[] = [];
+  let size = 0;
+  return new Promise((resolve, reject) => {
+    request.on('data', (piece: Buffer) => {
+      size += piece.length;
+      if (size <= LARGEST_MESSAGE) {
+        pieces.push(piece);
+      } else {
+        const limit = `A request may take at most ${LARGEST_MESSAGE} bytes`;
+        reject(new InputError(`${limit}. Split the batch.`));
+      }
+    });
+    request.on('end', () => resolve(Buffer.concat(pieces).toString()));
+    request.on('error', reject);
+  });
 }
 
 function parseLeniently(json: string): unknown {

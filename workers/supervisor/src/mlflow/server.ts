@@ -1,4 +1,4 @@
-import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
+import { randomBytes, timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
@@ -25,6 +25,8 @@ export async function serveTracking(tracker: Tracker): Promise<TrackingServer> {
   // Closing an idle connection could cross with a request, and an artifact may take hours.
   const options = { keepAliveTimeout: 0, requestTimeout: 0 };
   const server = createServer(options, (request, response) => {
+    // The client parses each header at some cost, and has no use for this one.
+    response.sendDate = false;
     serve(tracker, token, request, response).catch(() => response.destroy());
   });
   await once(server.listen(0, HOST), 'listening');
@@ -75,8 +77,8 @@ function authenticate(header = '', token: string): void {
     Buffer.from(credentials, 'base64')
       .toString()
       .replace(/^[^:]*:/, '');
-  const digest = (text: string) => createHash('sha256').update(text).digest();
-  if (!timingSafeEqual(digest(scheme === 'Basic' ? password() : credentials), digest(token))) {
+  const given = Buffer.from(scheme === 'Basic' ? password() : credentials);
+  if (given.length !== token.length || !timingSafeEqual(given, Buffer.from(token))) {
     throw new MlflowError('UNAUTHENTICATED', "Send this attempt's $MLFLOW_TRACKING_TOKEN.");
   }
 }

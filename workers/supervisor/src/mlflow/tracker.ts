@@ -4,13 +4,12 @@ import type { Curves } from '../command/curves';
 import type { Work } from '../leases/work';
 import { Artifacts } from './artifacts';
 import { MlflowError } from './errors';
+import { RecentPoints } from './recent-points';
 import type { Metric, Pair, RunCreation } from './requests';
 
 const PARENT_TAG = 'mlflow.parentRunId';
 const MOST_RUNS = 10_000;
 const MOST_TRACKED_CHARACTERS = 2_000_000;
-/** Ten full batches. The client repeats a request at once, so its points are among the latest. */
-const REMEMBERED_POINTS = 10_000;
 
 export interface Run {
   id: string;
@@ -38,8 +37,7 @@ export class Tracker {
   private readonly tracked: Record<keyof Tracked, Map<string, string>>;
   private trackedCharacters = 0;
   private isReportDue = false;
-  private recentPoints = new Set<string>();
-  private earlierPoints = new Set<string>();
+  private readonly recentPoints = new RecentPoints();
 
   constructor(
     private readonly work: Work,
@@ -81,16 +79,9 @@ export class Tracker {
     return run;
   }
 
-  /** As in MLflow, a point that equals an earlier one in every field is stored once. */
   logMetrics({ id, prefix }: Run, metrics: Metric[]): void {
-    if (this.recentPoints.size >= REMEMBERED_POINTS) {
-      this.earlierPoints = this.recentPoints;
-      this.recentPoints = new Set();
-    }
     for (const { key, value, step, timestamp } of metrics) {
-      const identity = `${id} ${value} ${step} ${timestamp} ${key}`;
-      if (!this.recentPoints.has(identity) && !this.earlierPoints.has(identity)) {
-        this.recentPoints.add(identity);
+      if (this.recentPoints.admit({ run: id, key, value, step, timestamp })) {
         this.curves.record(prefix + key, step, value);
       }
     }
