@@ -2,7 +2,7 @@ import { isAlive } from '@shiftwork/embedded';
 import { collect } from '@shiftwork/kit';
 import { isFinal } from '@shiftwork/protocol';
 import { Random } from '@shiftwork/random';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFailed, onTestFinished } from 'vitest';
 import { REDIS, SEAWEED } from '../support/servers';
 import { until } from '../support/waiting';
 import { embeddedCluster, productionCluster } from './cluster';
@@ -47,6 +47,10 @@ async function keepBusy(client, submitted) {
 async function survive(startCluster) {
   const cluster = await startCluster();
   const services = [...cluster.workers, ...cluster.servers];
+  // A crash shows first as a client's failure to connect, which hides its cause.
+  onTestFailed(() => {
+    services.forEach(({ name, process }) => console.log(`${name} wrote:\n${process.stderr}`));
+  });
   onTestFinished(async () => {
     await Promise.all(services.map(({ process }) => process.stop('SIGKILL')));
     await cluster.stop();

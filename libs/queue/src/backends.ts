@@ -1,6 +1,7 @@
 import { InputError, type WorkerMessage } from '@shiftwork/protocol';
 import { createPostgresBackend, Queue, withBackend, Worker } from 'bullmq';
 import { checkPostgres, checkRedis } from './checks';
+import { outlastLostConnections } from './lost-connections';
 
 interface Closable {
   on(event: 'error', listener: (error: Error) => void): unknown;
@@ -57,6 +58,7 @@ function redisBackend(url: string): Backend {
 }
 
 function postgresBackend(connectionString: string): Backend {
+  outlastLostConnections();
   const classes = withBackend(createPostgresBackend);
   // Each queue and each worker opens a pool of its own.
   const connection = { connectionString, migrate: true, max: 3 };

@@ -1,1 +1,2 @@
+export * from './lost-connections';
 export * from './worker-queues';

@@ -1,5 +1,6 @@
 import { migrations as allMigrations } from '@shiftwork/migrations';
 import { InputError, messageOf } from '@shiftwork/protocol';
+import { outlastLostConnections } from '@shiftwork/queue';
 import pg from 'pg';
 import { DataSource, DefaultNamingStrategy } from 'typeorm';
 import { entities } from './entities';
@@ -13,6 +14,7 @@ class SnakeCaseColumns extends DefaultNamingStrategy {
 
 /** Connects, and brings the schema up to date. */
 export async function openDatabase(url: string, migrations = allMigrations): Promise<DataSource> {
+  outlastLostConnections();
   const database = new DataSource({
     type: 'postgres',
     driver: pg,
