@@ -1,4 +1,10 @@
-import { afterAll, beforeAll, expect, it } from 'vitest';
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
+import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
+import { linesOf } from './support/jobs';
 import { script, Stack } from './support/stack';
 
 let stack: Stack;
@@ -51,4 +57,45 @@ it('finds a job by any start of its id, and the newest of a name', async () => {
   expect((await client.find('twin')).id).toBe(newer.id);
   await expect(client.find('twin', { unique: true })).rejects.toThrow(older.id);
   await expect(client.find('')).rejects.toThrow(/No job has the name or id/);
+});
+
+/** Stands between a worker and the server, and delivers each report twice. */
+async function startEcho() {
+  const echo = createServer(async (request, response) => {
+    const { method, url, headers } = request;
+    const body = method === 'GET' ? undefined : await buffer(request);
+    const forward = () => fetch(stack.url + url, { method, headers, body });
+    if (url.endsWith('/reports')) {
+      await (await forward()).arrayBuffer();
+    }
+    const reply = await forward();
+    response.writeHead(reply.status).end(await reply.text());
+  });
+  await once(echo.listen(0, '127.0.0.1'), 'listening');
+  return echo;
+}
+
+it('stores the points and lines of a repeated report once', async () => {
+  const echo = await startEcho();
+  onTestFinished(() => stack.removeWorkers().then(() => void echo.close()));
+  const { queueUrl } = JSON.parse(
+    readFileSync(join(stack.settings.SHIFTWORK_HOME, 'stack.json'), 'utf8'),
+  );
+  await stack.addWorker('echoed', ['--slots', '1', '--pool', 'echoed'], {
+    SHIFTWORK_URL: `http://127.0.0.1:${echo.address().port}`,
+    SHIFTWORK_TOKEN: stack.token,
+    SHIFTWORK_QUEUE_URL: queueUrl,
+  });
+  const source = `
+    const report = (step) => {
+      console.log('step', step);
+      fs.appendFileSync(env.SHIFTWORK_METRICS, JSON.stringify({ step, loss: 1 }) + '\\n');
+    };
+    report(1);
+    report(2);
+    setTimeout(() => report(3), 1000);`;
+  const { id, attempts } = await stack.run(script(source, { resources: { pool: 'echoed' } }));
+  expect(attempts).toMatchObject([{ worker: 'echoed', status: 'succeeded' }]);
+  expect((await stack.client.metrics(id)).items.map(({ step }) => step)).toEqual([1, 2, 3]);
+  expect(await linesOf(stack, id)).toEqual(['step 1', 'step 2', 'step 3']);
 });
