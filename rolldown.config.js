@@ -24,7 +24,7 @@ export default defineConfig({
     cli: 'apps/cli/src/main.ts',
     runner: 'workers/runner/src/main.ts',
     sdk: 'libs/client/src/sdk.ts',
-    kit: 'libs/methods/src/plugin-kit.ts',
+    kit: 'libs/methods/src/plugin-kit/index.ts',
     'plugin-hooks': 'libs/kit/src/plugin-hooks.ts',
   },
   platform: 'node',

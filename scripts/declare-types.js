@@ -3,7 +3,7 @@ import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, relative, resolve } from 'node:path';
 import ts from 'typescript';
 
-const ENTRIES = ['libs/client/src/sdk.ts', 'libs/methods/src/plugin-kit.ts'];
+const ENTRIES = ['libs/client/src/sdk.ts', 'libs/methods/src/plugin-kit/index.ts'];
 const OWN_IMPORT = /(from |import\(|import )(["'])((?:\.|@shiftwork\/)[^"']*)\2/g;
 
 const { config } = ts.readConfigFile('tsconfig.json', ts.sys.readFile);

@@ -5,7 +5,7 @@ import { ROOT } from './files';
 
 const MODULES = {
   shiftwork: 'libs/client/src/sdk.ts',
-  'shiftwork/kit': 'libs/methods/src/plugin-kit.ts',
+  'shiftwork/kit': 'libs/methods/src/plugin-kit/index.ts',
 };
 
 /** The values and types that the package exports, with the members of its classes and interfaces. */

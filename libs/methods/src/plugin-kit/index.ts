@@ -1,6 +1,5 @@
 // What `import ... from 'shiftwork/kit'` gives: the parts that the built-in kinds are made of.
-export * as data from '@shiftwork/data';
-export * as engine from '@shiftwork/engine';
+// A released name stays for good, so each is chosen, and the libraries' other names are free to change.
 export {
   chartOutput,
   collect,
@@ -16,7 +15,6 @@ export {
   type Task,
   type TaskContext,
 } from '@shiftwork/kit';
-export * as learning from '@shiftwork/learning';
 export {
   algorithm,
   choice,
@@ -35,6 +33,9 @@ export {
   wholeNumber,
 } from '@shiftwork/protocol';
 export { z } from 'zod';
-export { loadClassification, loadDatasets } from './common/load';
-export { modelOutput } from './common/outputs';
-export { validatorOf } from './common/validation';
+export { loadClassification, loadDatasets } from '../common/load';
+export { modelOutput } from '../common/outputs';
+export { validatorOf } from '../common/validation';
+export * as data from './data';
+export * as engine from './engine';
+export * as learning from './learning';
