@@ -3,6 +3,11 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { defineConfig } from 'rolldown';
 
+const OWN = /^(\.|\/|@shiftwork\/|\0|@oxc-project\/runtime)/;
+
+/** Every process loads these, and finding their many files took a third of a command's start. */
+export const BUNDLED = ['yaml', 'zod'];
+
 /** Results are traced to this, and only workers that agree on it share a job's tasks. */
 function codeVersion() {
   const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
@@ -28,8 +33,7 @@ export default defineConfig({
     'plugin-hooks': 'libs/kit/src/plugin-hooks.ts',
   },
   platform: 'node',
-  // Our own packages are bundled. All others stay dependencies.
-  external: (name) => !/^(\.|\/|@shiftwork\/|\0|@oxc-project\/runtime)/.test(name),
+  external: (name) => !OWN.test(name) && !BUNDLED.includes(name),
   transform: { define: { SHIFTWORK_BUILD: JSON.stringify(codeVersion()) } },
   output: { dir: 'dist', cleanDir: true, keepNames: true, chunkFileNames: '[name]-[hash].js' },
 });

@@ -2,7 +2,7 @@ import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { build } from 'rolldown';
-import options from '../rolldown.config.js';
+import options, { BUNDLED } from '../rolldown.config.js';
 import { buildDashboard } from './build-dashboard.js';
 
 /**
@@ -28,5 +28,6 @@ function copyRuntime(target) {
 }
 
 await build(options);
+BUNDLED.forEach((name) => cpSync(`node_modules/${name}/LICENSE`, `dist/licenses/${name}.txt`));
 copyRuntime('dist/onnxruntime');
 await buildDashboard('dist/dashboard');
