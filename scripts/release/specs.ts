@@ -76,6 +76,13 @@ export const FINISHED: Record<string, (id: Ids) => WrittenSpec> = {
     },
     params: { methods: ['energy', 'mahalanobis', { name: 'knn', k: 3 }] },
   }),
+  monitoring: () => ({
+    kind: 'ood.temporal',
+    inputs: {
+      model: 'artifact:classifier',
+      periods: [{ reference: familiar(0, 80), data: familiar(80, 100) }],
+    },
+  }),
   compression: () => ({
     kind: 'pipeline',
     params: {
@@ -143,6 +150,14 @@ export function followUps(id: Ids): Record<string, WrittenSpec> {
           knn: `job:${id('detection')}/knn/detector`,
         },
         data: { from: 'artifact:unfamiliar', range: [0, 8] },
+      },
+    },
+    "a stream's state": {
+      kind: 'ood.temporal',
+      inputs: {
+        model: 'artifact:classifier',
+        state: `job:${id('monitoring')}/state`,
+        periods: [{ reference: familiar(100, 180), data: familiar(180, 200) }],
       },
     },
     'a denoiser and codebook indices': {
