@@ -6,12 +6,20 @@ import { parseArgs, promisify } from 'node:util';
 import { entry, type Job } from '@shiftwork/protocol';
 import { peakOfTree } from '../memory';
 import { peerEnvironment } from '../peers/environment';
-import { inBenchmarks, printRow, PYTHON, requireAgreement } from '../setting';
+import { inBenchmarks, median, printRow, PYTHON, requireAgreement } from '../setting';
 import { CLI, withFolder } from '../stack';
 
-const { values: options } = parseArgs({ options: { rows: { type: 'string', default: '200' } } });
+const { values: options } = parseArgs({
+  options: { rows: { type: 'string', default: '200' }, turns: { type: 'string', default: '3' } },
+});
 
 const SETTINGS = { clients: 100, cohort: 10, rounds: 20, batchSize: 20, lr: 0.05, slots: 2 };
+
+interface Run {
+  seconds: number;
+  mebibytes: number;
+  accuracy: number;
+}
 
 async function measure(program: string, parameters: string[], env: NodeJS.ProcessEnv) {
   const start = performance.now();
@@ -21,38 +29,48 @@ async function measure(program: string, parameters: string[], env: NodeJS.Proces
   return { seconds: (performance.now() - start) / 1000, mebibytes: peak(), stdout };
 }
 
-async function runShiftwork(folder: string) {
+async function runShiftwork(folder: string, home: string): Promise<Run> {
   const { cohort, rounds, batchSize, lr } = SETTINGS;
   const optimizer = { name: 'sgd', lr };
   const params = { architecture: 'shallow-cnn', cohort, rounds, batchSize, optimizer };
   const spec = join(folder, 'fedavg.json');
   const inputs = { data: './clients.npz' };
   writeFileSync(spec, JSON.stringify({ kind: 'federated.train', inputs, params }));
-  const env = { PATH: process.env.PATH, SHIFTWORK_HOME: join(folder, 'home') };
+  const env = { PATH: process.env.PATH, SHIFTWORK_HOME: home };
   const run = await measure(process.execPath, [CLI, 'run', spec, '--json'], env);
   const { summary } = JSON.parse(run.stdout) as Job;
-  return { ...run, name: 'Shiftwork', accuracy: entry(summary, 'train/accuracy') };
+  return { ...run, accuracy: entry(summary, 'train/accuracy') };
 }
 
-async function runFlower(folder: string) {
+async function runFlower(folder: string): Promise<Run> {
   const settings = JSON.stringify({ ...SETTINGS, folder, rows: Number(options.rows) });
   const script = inBenchmarks('peers/flower_fedavg.py');
   const run = await measure(PYTHON, [script, settings], peerEnvironment(folder));
-  return { ...run, name: 'Flower', accuracy: Number(run.stdout.trim().split('\n').at(-1)) };
+  return { ...run, accuracy: Number(run.stdout.trim().split('\n').at(-1)) };
+}
+
+function medianOf(runs: Run[]): Run {
+  const of = (field: keyof Run) => median(runs.map((run) => run[field]));
+  return { seconds: of('seconds'), mebibytes: of('mebibytes'), accuracy: of('accuracy') };
 }
 
 await withFolder(async (folder) => {
   const sample = inBenchmarks('../assets/fashion-mnist-sample.npz');
   const sizes = [String(SETTINGS.clients), options.rows];
   execFileSync(PYTHON, [inBenchmarks('federated/clients.py'), sample, folder, ...sizes]);
-  const ours = await runShiftwork(folder);
-  const theirs = await runFlower(folder);
+  const ourRuns: Run[] = [];
+  const theirRuns: Run[] = [];
+  while (ourRuns.length < Number(options.turns)) {
+    ourRuns.push(await withFolder((home) => runShiftwork(folder, home)));
+    theirRuns.push(await runFlower(folder));
+  }
+  const [ours, theirs] = [medianOf(ourRuns), medianOf(theirRuns)];
   // The two draw other weights and cohorts.
   requireAgreement([ours.accuracy], [theirs.accuracy], 0.05);
 
   printRow('Contender', 'Seconds', 'Peak memory, MiB', 'Training accuracy');
-  for (const { name, seconds, mebibytes, accuracy } of [ours, theirs]) {
-    printRow(name, seconds.toFixed(1), mebibytes, accuracy.toFixed(3));
+  for (const [name, run] of Object.entries({ Shiftwork: ours, Flower: theirs })) {
+    printRow(name, run.seconds.toFixed(1), run.mebibytes, run.accuracy.toFixed(3));
   }
   const ratios = [ours.seconds / theirs.seconds, ours.mebibytes / theirs.mebibytes];
   printRow('Ratio', ...ratios.map((ratio) => ratio.toFixed(2)), '');

@@ -75,7 +75,7 @@ export class Lease {
     );
     const work = this.prepare(assignment);
     const about = { job: assignment.job, attempt: assignment.attempt, role: assignment.role };
-    settings.logger.info(about, `Started on a ${assignment.spec.kind} job`);
+    settings.logger.info(about, `Started on a job of the kind ${assignment.spec.kind}`);
     try {
       const { status, next } = await deliver(work, await this.execute(work));
       if (next) {
