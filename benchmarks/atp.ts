@@ -28,6 +28,8 @@ const { values: options } = parseArgs({
     sources: { type: 'string', default: '24' },
     cohort: { type: 'string', default: '6' },
     turns: { type: 'string', default: '3' },
+    /** Leaves out PyTorch's default layout, which is the slower one. */
+    brief: { type: 'boolean', default: false },
   },
 });
 
@@ -79,7 +81,9 @@ const contenders = [
   { name: 'PyTorch, channels-last', run: () => runScript('channels-last', false) },
   { name: 'PyTorch, directions kept', run: () => runScript('default', true) },
   { name: 'PyTorch, channels-last, directions kept', run: () => runScript('channels-last', true) },
-].map((contender) => ({ ...contender, runs: [] as Run[] }));
+]
+  .filter(({ name }) => !options.brief || /Shiftwork|channels-last/.test(name))
+  .map((contender) => ({ ...contender, runs: [] as Run[] }));
 
 for (let turn = 0; turn < Number(options.turns); turn++) {
   for (const { run, runs } of contenders) {

@@ -59,13 +59,13 @@ it('finds a job by any start of its id, and the newest of a name', async () => {
   await expect(client.find('')).rejects.toThrow(/No job has the name or id/);
 });
 
-/** Stands between a worker and the server, and delivers each report twice. */
+/** Stands between a worker and the server, and delivers each report and outcome twice. */
 async function startEcho() {
   const echo = createServer(async (request, response) => {
     const { method, url, headers } = request;
     const body = method === 'GET' ? undefined : await buffer(request);
     const forward = () => fetch(stack.url + url, { method, headers, body });
-    if (url.endsWith('/reports')) {
+    if (/\/(reports|outcome)\b/.test(url)) {
       await (await forward()).arrayBuffer();
     }
     const reply = await forward();
@@ -75,7 +75,7 @@ async function startEcho() {
   return echo;
 }
 
-it('stores the points and lines of a repeated report once', async () => {
+async function addEchoedWorker() {
   const echo = await startEcho();
   onTestFinished(() => stack.removeWorkers().then(() => void echo.close()));
   const { queueUrl } = JSON.parse(
@@ -86,6 +86,12 @@ it('stores the points and lines of a repeated report once', async () => {
     SHIFTWORK_TOKEN: stack.token,
     SHIFTWORK_QUEUE_URL: queueUrl,
   });
+}
+
+const ECHOED = { resources: { pool: 'echoed' } };
+
+it('stores the points and lines of a repeated report once', async () => {
+  await addEchoedWorker();
   const source = `
     const report = (step) => {
       console.log('step', step);
@@ -94,8 +100,19 @@ it('stores the points and lines of a repeated report once', async () => {
     report(1);
     report(2);
     setTimeout(() => report(3), 1000);`;
-  const { id, attempts } = await stack.run(script(source, { resources: { pool: 'echoed' } }));
+  const { id, attempts } = await stack.run(script(source, ECHOED));
   expect(attempts).toMatchObject([{ worker: 'echoed', status: 'succeeded' }]);
   expect((await stack.client.metrics(id)).items.map(({ step }) => step)).toEqual([1, 2, 3]);
   expect(await linesOf(stack, id)).toEqual(['step 1', 'step 2', 'step 3']);
+});
+
+it('runs each trial once when the replies that pass a slot on are lost', async () => {
+  await addEchoedWorker();
+  const space = { 'params.env.X': [1, 2, 3, 4] };
+  const job = script('setTimeout(() => {}, 300)', ECHOED);
+  const { id } = await stack.run({ kind: 'sweep', params: { job, space, parallel: 4 } });
+  const { items } = await stack.client.jobs({ parent: id });
+  const trials = await Promise.all(items.map((trial) => stack.client.job(trial.id)));
+  const fates = trials.map(({ attempts }) => attempts.map(({ status }) => status));
+  expect(fates).toEqual(Array(4).fill(['succeeded']));
 });

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Connection, hasStatus } from '@shiftwork/client';
 import {
+  type Assignment,
   type Heartbeat,
   type HeartbeatReply,
   InputError,
@@ -71,12 +72,18 @@ export class Supervisor {
   async stop(): Promise<void> {
     this.isAccepting = false;
     await this.beat().catch(() => {});
-    const leases = [...this.leases.values()];
-    leases.forEach((lease) => lease.stop({ checkpoint: true }));
-    const ended = Promise.all(leases.map((lease) => lease.ended));
+    this.leases.forEach((lease) => lease.stop({ checkpoint: true }));
+    const ended = this.untilLeasesEnd();
     await Promise.race([ended, this.untilServerIsAway()]);
     await this.close();
     await ended;
+  }
+
+  /** One that was just ending may still bring its successor. */
+  private async untilLeasesEnd(): Promise<void> {
+    while (this.leases.size > 0) {
+      await Promise.all([...this.leases.values()].map(({ ended }) => ended));
+    }
   }
 
   /** After the grace period. While the server answers, a last checkpoint may take any time. */
@@ -108,20 +115,24 @@ export class Supervisor {
     }
   }
 
-  private take(id: string): void {
+  private take(id: string, claimed?: Assignment): void {
     const { settings, connection, runners, localLoans, cache } = this;
     const forfeit = [...this.leases.values()].filter(({ isForfeit }) => isForfeit);
     const devicesFree = Promise.all(forfeit.map(({ ended }) => ended));
-    const lease = new Lease(id, {
+    const services = {
       settings,
       connection,
       runners,
       localLoans,
       cache,
       devicesFree,
-      onOffer: (next) => this.receive({ type: 'start', lease: next }),
+      onSuccessor: (next: string, assignment?: Assignment) => this.take(next, assignment),
       closing: this.closing.signal,
-    });
+    };
+    const lease = new Lease(id, services, claimed);
+    if (!this.isAccepting) {
+      lease.stop({ checkpoint: true });
+    }
     this.leases.set(id, lease);
     void lease.ended.then(() => this.leases.delete(id));
   }

@@ -16,12 +16,7 @@ export class Claims {
 
   /** A worker whose reply was lost may claim again. Only the latest token is good. */
   claim(id: string): Promise<Assignment> {
-    const token = randomBytes(24).toString('base64url');
-    return underLease(this.database, { id }, async (held) => {
-      const changes = held.lease.state === 'offered' ? await accept(held) : {};
-      await held.transaction.update(LeaseRow, id, { ...changes, tokenHash: hashToken(token) });
-      return { ...(await describeWork(held)), token };
-    });
+    return underLease(this.database, { id }, assign);
   }
 
   /** For an attempt that has found its checkpoint lost or corrupt, and so will report all anew. */
@@ -34,8 +29,21 @@ export class Claims {
   }
 }
 
+/** What a claim needs to know of its lease. */
+interface Claimed extends Omit<Held, 'lease'> {
+  lease: Pick<LeaseRow, 'id' | 'state' | 'role' | 'workerId' | 'booking'>;
+}
+
+export async function assign(claimed: Claimed): Promise<Assignment> {
+  const { transaction, lease } = claimed;
+  const token = randomBytes(24).toString('base64url');
+  const changes = lease.state === 'offered' ? await accept(claimed) : {};
+  await transaction.update(LeaseRow, lease.id, { ...changes, tokenHash: hashToken(token) });
+  return { ...(await describeWork(claimed)), token };
+}
+
 /** Gives the changes to the lease. */
-async function accept({ transaction, job, lease }: Held) {
+async function accept({ transaction, job, lease }: Claimed) {
   if (lease.role === 'attempt') {
     const { machine } = await transaction.findOneByOrFail(WorkerRow, { id: lease.workerId });
     await beginAttempt(transaction, job, machine, lease.booking);
@@ -47,7 +55,8 @@ async function accept({ transaction, job, lease }: Held) {
   return { state: 'held', claimedAt: now, renewedAt: now } as const;
 }
 
-async function describeWork({ transaction, job, lease }: Held): Promise<Omit<Assignment, 'token'>> {
+async function describeWork(claimed: Claimed): Promise<Omit<Assignment, 'token'>> {
+  const { transaction, job, lease } = claimed;
   const inputs = await transaction.findBy(JobInputRow, { jobId: job.id });
   const finished = { jobId: job.id, isFinished: true };
   return {

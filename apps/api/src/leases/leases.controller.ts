@@ -7,6 +7,7 @@ import {
   Param,
   Post,
   Put,
+  Query,
   Req,
   StreamableFile,
 } from '@nestjs/common';
@@ -16,6 +17,8 @@ import {
   type Corruption,
   corruptionSchema,
   type Outcome,
+  type OutcomeQuery,
+  outcomeQuerySchema,
   outcomeSchema,
   type Report,
   reportSchema,
@@ -54,8 +57,12 @@ export class LeasesController {
 
   @Post('outcome')
   @ReadsBody('report')
-  finish(@Holder() holding: Holding, @Body({ schema: outcomeSchema }) outcome: Outcome) {
-    return this.results.receiveOutcome(holding, outcome);
+  finish(
+    @Holder() holding: Holding,
+    @Body({ schema: outcomeSchema }) outcome: Outcome,
+    @Query({ schema: outcomeQuerySchema }) { successor }: OutcomeQuery,
+  ) {
+    return this.results.receiveOutcome(holding, outcome, successor);
   }
 
   @Delete('checkpoint')

@@ -5,11 +5,12 @@ import { Blobs } from '../artifacts/blobs';
 import { AttemptRow, SavedTaskRow } from '../database/entities';
 import { notify } from '../database/notify';
 import { endLease, registerOutputs } from '../lifecycle/attempts';
-import { addEvent, addWarnings, alertParent, updateJob } from '../lifecycle/jobs';
+import { addEvent, addWarnings, alertParent, lockJob, updateJob } from '../lifecycle/jobs';
 import { Loops } from '../platform/loops';
 import { insertLines } from '../reports/logs';
 import { insertPoints, rewindCurves } from '../reports/metrics';
 import { passOn } from '../scheduling/succession';
+import { assign } from './claims';
 import { type Held, type Holding, underLease } from './holder';
 
 @Injectable()
@@ -32,10 +33,14 @@ export class Results {
     await this.blobs.discardScratch(job.id, obsolete);
   }
 
-  async receiveOutcome(holding: Holding, outcome: Outcome): Promise<OutcomeReply> {
+  async receiveOutcome(
+    holding: Holding,
+    outcome: Outcome,
+    successor: string,
+  ): Promise<OutcomeReply> {
     const { job, lease, next } = await underLease(this.database, holding, async (held) => {
       await endLease(held.transaction, held.job, held.lease, outcome);
-      const next = await passOn(held.transaction, held.job, held.lease);
+      const next = await assignSuccessor(held, successor);
       if (next) {
         this.loops.giveWay();
       }
@@ -46,6 +51,16 @@ export class Results {
     }
     return { next };
   }
+}
+
+/** In the outcome's own transaction, which saves a sweep a request for each trial. */
+async function assignSuccessor({ transaction, job, lease }: Held, id: string) {
+  const heir = await passOn(transaction, job, lease, id);
+  if (heir === undefined) {
+    return undefined;
+  }
+  const offer = { ...lease, id, state: 'offered' } as const;
+  return assign({ transaction, job: await lockJob(transaction, heir), lease: offer });
 }
 
 /** Gives the scratch blobs that the report has made obsolete. */

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import type { WorkerMessage } from '@shiftwork/protocol';
 import type { Placement } from '@shiftwork/scheduler';
 import { type EntityManager, IsNull } from 'typeorm';
@@ -19,15 +20,19 @@ export async function promptWorker(
 // A locked job is skipped, since whoever places work takes its locks in no fixed order.
 const OFFER = `
   INSERT INTO leases (id, job_id, worker_id, role, booking, backfill_for, state)
-  SELECT gen_random_uuid(), id, $3, $4, $5, $6, 'offered' FROM jobs
+  SELECT $7, id, $3, $4, $5, $6, 'offered' FROM jobs
   WHERE id = $1 AND status = $2 FOR NO KEY UPDATE SKIP LOCKED
   ON CONFLICT DO NOTHING RETURNING id`;
 
 /** Gives the new lease's id, unless the job has meanwhile changed or been placed. */
-export async function createOffer(transaction: EntityManager, placement: Placement) {
+export async function createOffer(
+  transaction: EntityManager,
+  placement: Placement,
+  id: string = randomUUID(),
+) {
   const { job, worker, role, booking, backfillFor } = placement;
   const status = role === 'attempt' ? 'queued' : 'running';
-  const values = [job, status, worker, role, JSON.stringify(booking), backfillFor];
+  const values = [job, status, worker, role, JSON.stringify(booking), backfillFor, id];
   const [lease] = await transaction.query<{ id: string }[]>(OFFER, values);
   return lease?.id;
 }

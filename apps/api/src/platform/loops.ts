@@ -7,8 +7,8 @@ import { ApiSettings } from './settings';
 
 export const PASS_INTERVAL_MS = 1000;
 
-/** About what a worker needs to claim a lease and start on it. */
-const GIVE_WAY_MS = 40;
+/** About what a worker needs to hear of a lease and start on it. */
+const GIVE_WAY_MS = 30;
 
 /** Runs the api's background work. Each pass is safe to repeat, and to run in several processes. */
 @Injectable()

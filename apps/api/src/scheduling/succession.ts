@@ -12,8 +12,13 @@ const POLICY_ON_OPEN_WORKER = `
   SELECT policy FROM projects, workers
   WHERE projects.name = $1 AND workers.id = $2 AND is_accepting AND NOT is_draining`;
 
-/** Offers an ended lease's booking to the next job like its own, and gives the new lease's id. */
-export async function passOn(transaction: EntityManager, job: JobRow, ended: LeaseRow) {
+/** Offers an ended lease's booking to the next job like its own, and gives that job's id. */
+export async function passOn(
+  transaction: EntityManager,
+  job: JobRow,
+  ended: LeaseRow,
+  successor: string,
+): Promise<string | undefined> {
   const { role, state, backfillFor, workerId, booking } = ended;
   if (!isFinal(job.status) || role !== 'attempt' || state !== 'held' || backfillFor !== null) {
     return undefined;
@@ -28,5 +33,9 @@ export async function passOn(transaction: EntityManager, job: JobRow, ended: Lea
   );
   const likeness = { ...job.spec, owner: job.owner, mounts: job.mounts };
   const heir = open && findHeir(likeness, waiting, open.policy ?? undefined);
-  return heir && createOffer(transaction, { job: heir.job, worker: workerId, role, booking });
+  if (!heir) {
+    return undefined;
+  }
+  const placement = { job: heir.job, worker: workerId, role, booking };
+  return (await createOffer(transaction, placement, successor)) && heir.job;
 }

@@ -103,9 +103,15 @@ export const outcomeSchema = z.discriminatedUnion('status', [
 /** How a lease ended. It is sent once the lease's processes are gone, and frees the slot. */
 export type Outcome = z.output<typeof outcomeSchema>;
 
+export const outcomeQuerySchema = z.object({
+  /** The id for a lease in the ended one's place. A worker that loses the reply claims it by this. */
+  successor: z.uuid(),
+});
+export type OutcomeQuery = z.output<typeof outcomeQuerySchema>;
+
 export interface OutcomeReply {
-  /** A lease that is offered in the ended one's place. If this reply is lost, the queue brings it. */
-  next?: string;
+  /** The successor, if there is one. It is claimed already. */
+  next?: Assignment;
 }
 
 /** Artifacts are kept. A job's scratch area holds its checkpoints and its tasks' large values. */

@@ -32,8 +32,8 @@ export class LeaseApi {
     return this.call('POST', 'reports', { json });
   }
 
-  sendOutcome(json: Outcome): Promise<OutcomeReply> {
-    return this.call('POST', 'outcome', { json });
+  sendOutcome(json: Outcome, successor: string): Promise<OutcomeReply> {
+    return this.call('POST', 'outcome', { json, query: { successor } });
   }
 
   planTransfer(json: TransferRequest, signal?: AbortSignal): Promise<Transfer> {

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { mkdir, rm } from 'node:fs/promises';
 import { type Connection, hasStatus } from '@shiftwork/client';
 import {
@@ -31,7 +32,8 @@ interface Services {
   closing: AbortSignal;
   /** Settles when no process of a forfeit lease can still be on the devices. */
   devicesFree: Promise<unknown>;
-  onOffer: (lease: string) => void;
+  /** Without an assignment, the lease may not exist, and a claim will tell. */
+  onSuccessor: (lease: string, assignment?: Assignment) => void;
 }
 
 /** One lease, from its claim to its outcome. */
@@ -48,8 +50,9 @@ export class Lease {
   constructor(
     private readonly id: string,
     private readonly services: Services,
+    claimed?: Assignment,
   ) {
-    this.ended = this.carryOut().catch((error) => {
+    this.ended = this.carryOut(claimed).catch((error) => {
       if (!hasStatus(error, 410)) {
         services.settings.logger.warn(`The lease ${id} was given up: ${messageOf(error)}`);
       }
@@ -65,25 +68,39 @@ export class Lease {
     this.onWake();
   }
 
-  private async carryOut(): Promise<void> {
-    const { connection, closing, settings } = this.services;
-    const claim = { signal: closing };
-    const assignment = await connection.json<Assignment>(
-      'POST',
-      `/v1/leases/${this.id}/claim`,
-      claim,
-    );
+  private async carryOut(claimed?: Assignment): Promise<void> {
+    const { logger } = this.services.settings;
+    const assignment = claimed ?? (await this.claim());
     const work = this.prepare(assignment);
     const about = { job: assignment.job, attempt: assignment.attempt, role: assignment.role };
-    settings.logger.info(about, `Started on a job of the kind ${assignment.spec.kind}`);
+    logger.info(about, `Started on a job of the kind ${assignment.spec.kind}`);
     try {
-      const { status, next } = await deliver(work, await this.execute(work));
-      if (next) {
-        this.services.onOffer(next);
-      }
-      settings.logger.info(about, `Ended as ${status}`);
+      const status = await this.handOver(work, await this.execute(work));
+      logger.info(about, `Ended as ${status}`);
     } finally {
       await rm(work.folder, { recursive: true, force: true });
+    }
+  }
+
+  private claim(): Promise<Assignment> {
+    const { connection, closing } = this.services;
+    return connection.json('POST', `/v1/leases/${this.id}/claim`, { signal: closing });
+  }
+
+  private async handOver(work: Work, outcome: Outcome): Promise<Outcome['status']> {
+    const successor = randomUUID();
+    try {
+      const { status, next } = await deliver(work, outcome, successor);
+      if (next) {
+        this.services.onSuccessor(successor, next);
+      }
+      return status;
+    } catch (error) {
+      // The outcome may have arrived before, and only its reply have been lost.
+      if (hasStatus(error, 410)) {
+        this.services.onSuccessor(successor);
+      }
+      throw error;
     }
   }
 
@@ -129,8 +146,11 @@ export class Lease {
 }
 
 /** If the server refuses the results, it is told so. Silence would pass for a lost worker. */
-async function deliver({ api, reporter }: Work, outcome: Outcome) {
-  const send = async (sent: Outcome) => ({ status: sent.status, ...(await api.sendOutcome(sent)) });
+async function deliver({ api, reporter }: Work, outcome: Outcome, successor: string) {
+  const send = async (sent: Outcome) => {
+    const { next } = await api.sendOutcome(sent, successor);
+    return { status: sent.status, next };
+  };
   try {
     await reporter.flush();
     return await send(outcome);

@@ -19,6 +19,7 @@ import {
   storedStatistics,
   sub,
   sum,
+  tensor,
   toValue,
   type Traced,
   unbiased,
@@ -90,9 +91,11 @@ export function refine(
   const loss = mean(crossEntropy(logits, batch.labels));
   const gradients = gradient(loss, weights);
   // Directions do not depend on the rates, so each product is the exact derivative by one rate.
-  const slopes = adaptable.modules.map(({ name, size }) =>
-    mul(dot(entry(directions, name), entry(gradients, name)), 1 / Math.sqrt(size)),
+  const { modules } = adaptable;
+  const slopes = stack(
+    modules.map(({ name }) => dot(entry(directions, name), entry(gradients, name))),
   );
+  const scales = constant(tensor(modules.map(({ size }) => 1 / Math.sqrt(size))));
   const watched = { loss, accuracy: mean(hits(logits, batch.labels)), floored };
-  return { rates: sub(rates, mul(lr, stack(slopes))), watched };
+  return { rates: sub(rates, mul(lr, mul(slopes, scales))), watched };
 }
