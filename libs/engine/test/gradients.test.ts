@@ -33,6 +33,7 @@ const cases = [
   ...['neg', 'exp', 'sin', 'cos', 'erf', 'tanh', 'sigmoid', 'softplus', 'watch'].map((name) =>
     unary(name),
   ),
+  ...['gelu', 'geluSlope'].map((name) => unary(name)),
   ...['abs', 'relu', 'largest', 'smallest'].map((name) => unary(name, apart)),
   ...['sqrt', 'log', 'reciprocal'].map((name) => unary(name, positive)),
   ...['sum', 'mean', 'logSumExp', 'softmax', 'logSoftmax'].map((name) => unary(name)),
@@ -45,6 +46,7 @@ const cases = [
   ['where', (x, y) => engine.where(engine.greater(x, 0), x, y), [apart([3, 4]), normal([4])]],
   ['sum over some axes', (x) => engine.sum(x, { axes: [0, -1] }), [normal([2, 3, 4])]],
   ['softmax along a middle axis', (x) => engine.softmax(x, 1), [normal([2, 3, 4])]],
+  ['standardize', (x) => engine.standardize(x, -2, 1e-5), [normal([2, 3, 4])]],
   ['reshape', (x) => engine.reshape(x, [4, -1]), [normal([2, 3, 4])]],
   ['expand', (x) => engine.expand(x, [2, 3, 4]), [normal([3, 1])]],
   ['transpose', (x) => engine.transpose(x, [1, 2, 0]), [normal([2, 3, 4])]],
@@ -201,6 +203,15 @@ describe('gradient', () => {
     const { data } = await run(tensor(points));
     const ratios = points.map((x, index) => data[index] * (1 + Math.exp(-x)));
     expect(ratios).toEqual(points.map(() => expect.closeTo(1, 5)));
+  });
+
+  it("gives GELU's slope at zero and far from it", async () => {
+    const run = new Device().compile((x) => gradient(engine.sum(engine.gelu(x)), x));
+    const { data } = await run(tensor([-1e30, -20, -1, 0, 1, 20, 1e30]));
+    // Φ(1) + φ(1), from a table of the normal distribution.
+    const atOne = 0.841345 + 0.241971;
+    const expected = [0, 0, 1 - atOne, 0.5, atOne, 1, 1];
+    expect([...data]).toEqual(expected.map((slope) => expect.closeTo(slope, 5)));
   });
 
   it('sends the gradient of a tied maximum to one pixel of the window', async () => {

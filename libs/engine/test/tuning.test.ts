@@ -168,27 +168,77 @@ describe('a slope along one direction of a weight', () => {
   });
 });
 
+/** The operators that the CPU is given. */
+function operatorsOf(results) {
+  return emitGraph(results, { provider: 'cpu' }).nodes.map(({ type }) => type);
+}
+
+describe('the gradient of a split', () => {
+  const piecesOf = (x, axis, spans) =>
+    spans.map(([start, end]) => engine.sin(engine.slice(x, axis, start, end)));
+
+  it('is right for any slices: apart, side by side or overlapping', async () => {
+    const span = fc.tuple(fc.nat(4), fc.integer({ min: 1, max: 2 }));
+    const slices = fc.array(fc.tuple(fc.nat(1), span), { minLength: 2, maxLength: 5 });
+    const property = fc.asyncProperty(slices, async (all) => {
+      const build = ({ x }) => {
+        const pieces = all.flatMap(([axis, [start, length]]) =>
+          piecesOf(x, axis, [[start, start + length]]),
+        );
+        return engine.concat(pieces.map((piece) => engine.reshape(piece, [-1])));
+      };
+      await expectSameAsUntuned(build, { x: normal([6, 6]) });
+    });
+    await fc.assert(property, SEEDED);
+  });
+
+  it('is one join', () => {
+    const x = engine.placeholder('x', [2, 6], 'float32');
+    const thirds = [0, 2, 4].map((start) => [start, start + 2]);
+    const loss = engine.sum(piecesOf(x, 1, thirds).reduce(engine.mul));
+    const operators = operatorsOf([gradient(loss, x)]);
+    expect(operators.filter((type) => /Pad|Add|Concat/.test(type))).toEqual(['Concat']);
+  });
+});
+
+describe("a transformer's layer", () => {
+  it.each([
+    [[2, 3, 4], [4]],
+    [[2, 3, 4], [1]],
+    [[2, 6, 2], [2]],
+    [[2, 3, 4, 1], [4]],
+    [[24, 1], [5]],
+    [[24], [24]],
+    [[24], [1, 24]],
+  ])('keeps its results as %j with a bias of %j', async (shape, biasShape) => {
+    const build = ({ x, w, bias }) =>
+      engine.gelu(add(bias, engine.reshape(engine.matMul(x, w), shape)));
+    const inputs = { x: normal([2, 3, 5]), w: normal([5, 4]), bias: normal(biasShape) };
+    await expectSameAsUntuned(build, inputs);
+  });
+
+  it('keeps its results between convolutions', async () => {
+    const build = ({ x, w }) => engine.conv(engine.gelu(engine.conv(x, w, same(3))), w, same(3));
+    await expectSameAsUntuned(build, { x: normal([2, 12, 6, 5]), w: normal([12, 12, 3, 3]) });
+  });
+});
+
 describe('a layer norm', () => {
-  const { div, mean, mul, sqrt, square, sub } = engine;
-  const norm = (meanAxes, varianceAxes) => (values) => {
-    const centered = sub(values.x, mean(values.x, { axes: meanAxes, keep: true }));
-    const variance = mean(square(centered), { axes: varianceAxes, keep: true });
-    return add(mul(div(centered, sqrt(add(variance, 0.01))), values.scale), values.shift);
-  };
+  const norm = (axis) => (values) =>
+    add(engine.mul(engine.standardize(values.x, axis, 0.01), values.scale), values.shift);
 
   it.each([
-    [[2], [2], [5], true],
-    [[1, 2], [1, 2], [4, 5], true],
-    [[1], [1], [4, 5], false],
-    [[2], [1, 2], [5], false],
-    [[1, 2], [1, 2], [5], false],
-  ])('over %j and %j with scales of %j is one pass: %s', async (first, second, shape, isFused) => {
+    [2, [5], true],
+    [1, [4, 5], true],
+    [2, [4, 5], false],
+    [1, [5], false],
+  ])('from axis %i with scales of %j is one pass: %s', async (axis, shape, isFused) => {
     const x = normal([3, 4, 5]);
     const inputs = { x, scale: normal(shape, 'scale'), shift: normal(shape, 'shift') };
-    const build = norm(first, second);
+    const build = norm(axis);
     await expectSameAsUntuned(build, inputs);
-    const { nodes } = emitGraph([build(mapValues(inputs, constant))], { provider: 'cpu' });
-    expect(nodes.some(({ type }) => type === 'LayerNormalization')).toBe(isFused);
+    const operators = operatorsOf([build(mapValues(inputs, constant))]);
+    expect(operators.includes('LayerNormalization')).toBe(isFused);
   });
 
   it('keeps its digits where the mean dwarfs the spread', async () => {
@@ -197,7 +247,7 @@ describe('a layer norm', () => {
       [2, 64],
     );
     const inputs = { x, scale: normal([64], 'scale'), shift: normal([64], 'shift') };
-    await expectSameAsUntuned(norm([1], [1]), inputs);
+    await expectSameAsUntuned(norm(1), inputs);
   });
 });
 

@@ -14,7 +14,7 @@ function toValues(operands: Operand[]): Value[] {
   return values;
 }
 
-function unary(operation: PlainOperation) {
+function unary(operation: PlainOperation | 'GeluSlope') {
   return (input: Value): Value => new Value(operation, [input], {}, input.shape);
 }
 
@@ -43,6 +43,8 @@ export const tanh = unary('Tanh');
 export const sigmoid = unary('Sigmoid');
 export const softplus = unary('Softplus');
 export const relu = unary('Relu');
+export const gelu = unary('Gelu');
+export const geluSlope = unary('GeluSlope');
 export const not = unary('Not');
 
 export const add = binary('Add');

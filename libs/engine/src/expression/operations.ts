@@ -22,7 +22,7 @@ export interface Convolution extends Window {
 /** These have the names and meanings of ONNX operators, and no attributes. */
 export const PLAIN_OPERATIONS = [
   ...['Neg', 'Abs', 'Sign', 'Floor', 'Ceil', 'Round', 'Reciprocal', 'Sqrt', 'Exp', 'Log'],
-  ...['Sin', 'Cos', 'Erf', 'Tanh', 'Sigmoid', 'Softplus', 'Relu', 'Not'],
+  ...['Sin', 'Cos', 'Erf', 'Tanh', 'Sigmoid', 'Softplus', 'Relu', 'Gelu', 'Not'],
   ...['Add', 'Sub', 'Mul', 'Div', 'Pow', 'Max', 'Min'],
   ...['Equal', 'Less', 'Greater', 'And', 'Or', 'Where', 'MatMul'],
 ] as const;
@@ -41,12 +41,16 @@ export interface Operations extends Record<PlainOperation, None> {
   Cast: None;
   /** The first input where the second is positive, and zero elsewhere. */
   Gate: None;
+  /** The derivative of `Gelu`. */
+  GeluSlope: None;
 
   Sum: { axes: readonly number[] };
   Largest: { axes: readonly number[] };
   ArgMax: { axis: number };
   Softmax: { axis: number };
   LogSoftmax: { axis: number };
+  /** Over the axes from `axis` on. */
+  Standardize: { axis: number; epsilon: number };
 
   Reshape: None;
   Expand: None;

@@ -1,6 +1,17 @@
 import { range } from '@shiftwork/protocol';
 import type { Shape } from '../tensor';
-import { add, exp, log, mul, neg, stopGradient, sub } from './elementwise';
+import {
+  add,
+  exp,
+  log,
+  mul,
+  neg,
+  reciprocal,
+  sqrt,
+  square,
+  stopGradient,
+  sub,
+} from './elementwise';
 import { reshape } from './layout';
 import { padShape, resolveAxis } from './shapes';
 import { Value } from './value';
@@ -63,4 +74,18 @@ export function softmax(input: Value, along = -1): Value {
 
 export function logSoftmax(input: Value, along = -1): Value {
   return new Value('LogSoftmax', [input], { axis: resolveAxis(along, input.rank) }, input.shape);
+}
+
+/** The axes from one on, kept with size 1. */
+export function axesFrom(firstAxis: number, input: Value): Reduction {
+  return { axes: range(input.rank).slice(firstAxis), keep: true };
+}
+
+/** Zero mean and unit variance over the axes from one on. Its gradient has a short closed form. */
+export function standardize(input: Value, firstAxis: number, epsilon: number): Value {
+  const axis = resolveAxis(firstAxis, input.rank);
+  const centered = sub(input, mean(input, axesFrom(axis, input)));
+  const variance = mean(square(centered), axesFrom(axis, input));
+  const precision = reciprocal(sqrt(add(variance, epsilon)));
+  return new Value('Standardize', [input, centered, precision], { axis, epsilon }, input.shape);
 }

@@ -5,6 +5,7 @@ import {
   div,
   exp,
   gate,
+  geluSlope,
   greater,
   less,
   log,
@@ -34,7 +35,12 @@ function selection(secondWins: (first: Value, second: Value) => Value) {
   };
 }
 
-type Names = Exclude<PlainOperation, 'MatMul'> | 'Watch' | 'StopGradient' | 'Cast' | 'Gate';
+function normalDensity(x: Value): Value {
+  return mul(exp(mul(square(x), -0.5)), 1 / Math.sqrt(2 * Math.PI));
+}
+
+type Names =
+  Exclude<PlainOperation, 'MatMul'> | 'Watch' | 'StopGradient' | 'Cast' | 'Gate' | 'GeluSlope';
 
 export const elementwiseRules: Rules<Names> = {
   Watch: (gradient) => [gradient],
@@ -51,6 +57,8 @@ export const elementwiseRules: Rules<Names> = {
   Sigmoid: derivative((_, y) => mul(y, sub(1, y))),
   // This is the sigmoid, whose own kernel has no correct digit left far below zero.
   Softplus: derivative((x, y) => exp(sub(x, y))),
+  Gelu: derivative(geluSlope),
+  GeluSlope: derivative((x) => mul(normalDensity(x), sub(2, square(x)))),
   Relu: (gradient, y) => [gate(gradient, y)],
   Gate: (gradient, y) => [gate(gradient, y.input(1))],
   Cast: (gradient, y) => [cast(gradient, y.input(0).dtype)],

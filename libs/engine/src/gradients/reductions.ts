@@ -1,6 +1,7 @@
 import {
   add,
   alongChannels,
+  axesFrom,
   cast,
   channelAffine,
   channelCount,
@@ -9,6 +10,7 @@ import {
   equal,
   exp,
   expand,
+  mean,
   mul,
   square,
   sub,
@@ -22,6 +24,7 @@ type Names =
   | 'ArgMax'
   | 'Softmax'
   | 'LogSoftmax'
+  | 'Standardize'
   | 'ChannelSum'
   | 'ChannelAffine'
   | 'BatchNormalize';
@@ -43,6 +46,16 @@ export const reductionRules: Rules<Names> = {
     return [sub(gradient, mul(exp(logShares), total))];
   },
 
+  // With c = x - mean(x) and p = 1 / deviation(x):  dx = p (g - mean(g) - c p^2 mean(g c)).
+  // That is the whole derivative in x, so nothing flows to the inputs c and p.
+  Standardize(gradient, result) {
+    const [centered, precision] = [result.input(1), result.input(2)];
+    const over = axesFrom(result.attributes.axis, result);
+    const slope = mul(square(precision), mean(mul(gradient, centered), over));
+    const direct = sub(gradient, mean(gradient, over));
+    return [mul(sub(direct, mul(centered, slope)), precision)];
+  },
+
   ChannelSum(gradient, total) {
     const input = total.input(0);
     return [expand(alongChannels(gradient, input), input.shape)];
@@ -53,8 +66,7 @@ export const reductionRules: Rules<Names> = {
     channelSum(gradient),
   ],
 
-  // With c = x - mean(x) and p = 1 / deviation(x):  dx = scale p (g - mean(g) - c p^2 mean(g c)).
-  // That is the whole derivative in x, so nothing flows to the inputs c and p.
+  // As for Standardize, times the scale, in operations on whole channels.
   BatchNormalize(gradient, result) {
     const [scale, centered, precision] = [result.input(1), result.input(3), result.input(4)];
     const total = channelSum(gradient);

@@ -13,11 +13,11 @@ function chained(build: (left: Value, right: Value) => Value): Importer {
 }
 
 function gelu(x: Value, node: ImportedNode): Value {
+  if (node.text('approximate', 'none') !== 'tanh') {
+    return math.gelu(x);
+  }
   const cubic = add(x, mul(0.044715, mul(x, math.square(x))));
-  const curve =
-    node.text('approximate', 'none') === 'tanh'
-      ? math.tanh(mul(Math.sqrt(2 / Math.PI), cubic))
-      : math.erf(mul(x, Math.SQRT1_2));
+  const curve = math.tanh(mul(Math.sqrt(2 / Math.PI), cubic));
   return mul(mul(x, 0.5), add(curve, 1));
 }
 

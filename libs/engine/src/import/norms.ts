@@ -2,6 +2,7 @@ import { at, range } from '@shiftwork/protocol';
 import {
   abs,
   add,
+  axesFrom,
   channelAffine,
   div,
   maximum,
@@ -13,6 +14,7 @@ import {
   slice,
   sqrt,
   square,
+  standardize,
   sub,
   sum,
   type Value,
@@ -21,10 +23,6 @@ import type { ImportedNode, Importer } from './node';
 
 function epsilonOf(node: ImportedNode): number {
   return node.float('epsilon', 1e-5);
-}
-
-function axesFrom(firstAxis: number, input: Value) {
-  return { axes: range(input.rank).slice(firstAxis), keep: true };
 }
 
 function importBatchNorm(node: ImportedNode): Value {
@@ -40,18 +38,15 @@ function importBatchNorm(node: ImportedNode): Value {
   });
 }
 
-/** A mean square of one over the axes from `firstAxis` on. */
-function rescale(node: ImportedNode, input: Value, firstAxis: number): Value {
-  return div(input, sqrt(add(mean(square(input), axesFrom(firstAxis, input)), epsilonOf(node))));
-}
-
-/** Zero mean and unit variance over the axes from `firstAxis` on. */
-function standardize(node: ImportedNode, input: Value, firstAxis: number): Value {
-  return rescale(node, sub(input, mean(input, axesFrom(firstAxis, input))), firstAxis);
+function importRmsNorm(node: ImportedNode): Value {
+  const input = node.input(0);
+  const meanSquare = mean(square(input), axesFrom(node.integer('axis', -1), input));
+  return mul(div(input, sqrt(add(meanSquare, epsilonOf(node)))), node.input(1));
 }
 
 function importLayerNorm(node: ImportedNode): Value {
-  const output = mul(standardize(node, node.input(0), node.integer('axis', -1)), node.input(1));
+  const standardized = standardize(node.input(0), node.integer('axis', -1), epsilonOf(node));
+  const output = mul(standardized, node.input(1));
   const shift = node.optionalInput(2);
   return shift ? add(output, shift) : output;
 }
@@ -59,8 +54,9 @@ function importLayerNorm(node: ImportedNode): Value {
 function importGroupNorm(node: ImportedNode): Value {
   const [input, scale, shift] = [node.input(0), node.input(1), node.input(2)];
   const groups = reshape(input, [input.dimension(0), node.integer('num_groups'), -1]);
+  const standardized = standardize(groups, 2, epsilonOf(node));
   // Scales are per group before opset 21, and per channel since.
-  const parts = reshape(standardize(node, groups, 2), [input.dimension(0), scale.size, -1]);
+  const parts = reshape(standardized, [input.dimension(0), scale.size, -1]);
   return reshape(channelAffine(parts, scale, shift), input.shape);
 }
 
@@ -96,9 +92,8 @@ export const normImporters: Record<string, Importer> = {
   LayerNormalization: importLayerNorm,
   GroupNormalization: importGroupNorm,
   InstanceNormalization: (node) =>
-    channelAffine(standardize(node, node.input(0), 2), node.input(1), node.input(2)),
-  RMSNormalization: (node) =>
-    mul(rescale(node, node.input(0), node.integer('axis', -1)), node.input(1)),
+    channelAffine(standardize(node.input(0), 2, epsilonOf(node)), node.input(1), node.input(2)),
+  RMSNormalization: importRmsNorm,
   LpNormalization: importLpNorm,
   MeanVarianceNormalization: importMeanVarianceNorm,
   LRN: importLocalResponseNorm,

@@ -1,4 +1,4 @@
-import { mul, reshape, type Value } from '../expression';
+import { add, mul, reshape, type Value } from '../expression';
 import { native } from './native';
 
 const LARGEST_FLOAT = 3.4e38;
@@ -11,7 +11,18 @@ export function forCpu(value: Value): Value | undefined {
   if (value.is('Transpose') && keepsOrder(value)) {
     return reshape(value.input(0), value.shape);
   }
-  return undefined;
+  return value.is('Add') ? biasWhileFlat(value) : undefined;
+}
+
+/** The runtime joins a bias to a matrix product, but only to one that has not been reshaped. */
+function biasWhileFlat(total: Value): Value | undefined {
+  const [bias, shaped] = total.inputs.toSorted((first, second) => first.rank - second.rank);
+  if (bias?.rank !== 1 || !shaped?.is('Reshape') || !shaped.input(0).is('MatMul')) {
+    return undefined;
+  }
+  const product = shaped.input(0);
+  const fits = product.size === total.size && product.dimension(-1) === total.dimension(-1);
+  return fits ? reshape(add(product, bias), total.shape) : undefined;
 }
 
 /** For numbers that are never positive: 1 at zero, and 0 elsewhere. */

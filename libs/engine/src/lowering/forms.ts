@@ -17,6 +17,7 @@ import {
 } from '../expression/operations';
 import { DATA_TYPE_CODES } from '../onnx/protobuf';
 import { lowerConvInputGradient, lowerConvWeightGradient } from './convolution';
+import { lowerGeluSlope } from './gelu';
 import { native, windowAttributes } from './native';
 import { lowerSparseProduct } from './sparse';
 
@@ -60,12 +61,14 @@ export const forms: Forms = {
   StopGradient: (value) => value.input(0),
   Cast: (value) => native('Cast', value.inputs, { to: DATA_TYPE_CODES[value.dtype] }, value),
   Gate: (value) => mul(value.input(0), cast(greater(value.input(1), 0), value.dtype)),
+  GeluSlope: lowerGeluSlope,
 
   Sum: (value) => withArguments('ReduceSum', value, value.attributes.axes),
   Largest: (value) => withArguments('ReduceMax', value, value.attributes.axes),
   ArgMax: (value) => native('ArgMax', value.inputs, { ...value.attributes, keepdims: 0 }, value),
   Softmax: withAxis('Softmax'),
   LogSoftmax: withAxis('LogSoftmax'),
+  Standardize: (value) => mul(value.input(1), value.input(2)),
 
   Reshape: (value) =>
     native('Reshape', [value.input(0), integers(value.shape)], { allowzero: 1 }, value),

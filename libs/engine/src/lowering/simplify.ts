@@ -1,6 +1,7 @@
 import { convInputGradient, convWeightGradient, mul, reshape, type Value } from '../expression';
 import { numberOf } from '../tensor';
 import { forms } from './forms';
+import { joinParts } from './joined-parts';
 import { gateWhilePooled } from './pool-gradient';
 
 /** The number that fills a constant, if one does. */
@@ -27,6 +28,9 @@ export function simplify(value: Value): Value | undefined {
   }
   if (value.is('BatchNormalize')) {
     return forms.BatchNormalize(value);
+  }
+  if (value.is('Add')) {
+    return joinParts(value);
   }
   if (value.is('Gate')) {
     return gateWhilePooled(value);

@@ -2,6 +2,7 @@ import type { Value } from '../expression';
 import { BlockedLayout } from './blocked/layout';
 import { BlockedRules } from './blocked/rules';
 import { forCpu } from './cpu';
+import { forGelu } from './gelu';
 import { forLayerNorm } from './layer-norm';
 import { type Rewrite, rewrite } from './rewrite';
 import { simplify } from './simplify';
@@ -34,7 +35,7 @@ function passesFor({ provider, blockSize }: Target): Rewrite[] {
 
 function passesForCpu(blockSize: number | undefined): Rewrite[] {
   const blocked = blockSize ? [inBlocksOf(blockSize)] : [];
-  return [forSlopes(), simplify, forLayerNorm, forSmallPlanes, ...blocked, forCpu];
+  return [forSlopes(), simplify, forLayerNorm, forSmallPlanes, ...blocked, forGelu, forCpu];
 }
 
 function inBlocksOf(size: number): Rewrite {

@@ -18,7 +18,7 @@ import { denseWeightGradient, depthwiseProducts } from './weight-gradient';
 /** These work in any layout, and keep the spare channels finite. */
 const ELEMENTWISE: readonly OperationName[] = [
   ...(['Add', 'Sub', 'Mul', 'Neg', 'Max', 'Min'] as const),
-  ...(['Relu', 'Gate', 'Sigmoid', 'Tanh', 'Erf'] as const),
+  ...(['Relu', 'Gate', 'Sigmoid', 'Tanh', 'Erf', 'Gelu', 'GeluSlope'] as const),
 ];
 
 /**
