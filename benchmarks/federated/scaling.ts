@@ -1,8 +1,10 @@
 // One job of FedAvg with ResNet-20, on one slot and on two. Two cores that share hardware cannot
 // double anything, so two whole jobs side by side show the most that the machine allows.
-import { entry, meanOf } from '@shiftwork/protocol';
-import { printRow } from '../setting';
+import { at, entry, meanOf, range } from '@shiftwork/protocol';
+import { median, printRow } from '../setting';
 import { runJob, secondsOf, withStack } from '../stack';
+
+const TURNS = 3;
 
 const spec = {
   kind: 'federated.train',
@@ -17,18 +19,34 @@ const spec = {
 
 const runOn = (slots: number) => withStack({ slots }, ({ client }) => runJob(client, spec));
 
-const [one, two] = [await runOn(1), await runOn(2)];
-if (entry(one.outputs, 'model').sha256 !== entry(two.outputs, 'model').sha256) {
-  throw new Error('The two jobs trained different models.');
+async function takeTurn() {
+  const [one, two] = [await runOn(1), await runOn(2)];
+  if (entry(one.outputs, 'model').sha256 !== entry(two.outputs, 'model').sha256) {
+    throw new Error('The two jobs trained different models.');
+  }
+  const pair = await Promise.all([runOn(1), runOn(1)]);
+  const inPair = meanOf(pair.map(secondsOf));
+  const alone = secondsOf(one);
+  return [alone, secondsOf(two), alone / secondsOf(two), inPair, (2 * alone) / inPair];
 }
-const pair = await Promise.all([runOn(1), runOn(1)]);
-const secondsInPair = meanOf(pair.map(secondsOf));
 
-printRow('Seconds on one slot', 'On two', 'Speed-up', 'Side by side', "The machine's limit");
-const speedUp = secondsOf(one) / secondsOf(two);
-const limit = (2 * secondsOf(one)) / secondsInPair;
-printRow(
-  ...[secondsOf(one), secondsOf(two), speedUp, secondsInPair, limit].map((value) =>
-    value.toFixed(2),
-  ),
-);
+function printFigures(label: string | number, figures: number[]): void {
+  printRow(label, ...figures.map((figure) => figure.toFixed(2)));
+}
+
+const COLUMNS = [
+  'Seconds on one slot',
+  'On two',
+  'Speed-up',
+  'Side by side',
+  "The machine's limit",
+];
+
+printRow('Turn', ...COLUMNS);
+const turns: number[][] = [];
+for (const turn of range(TURNS)) {
+  turns.push(await takeTurn());
+  printFigures(turn + 1, at(turns, turn));
+}
+const medians = COLUMNS.map((_, column) => median(turns.map((figures) => at(figures, column))));
+printFigures('Median', medians);

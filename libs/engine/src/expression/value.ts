@@ -59,9 +59,9 @@ export function inDependencyOrder(roots: readonly Value[]): Value[] {
   // An explicit stack, because the chain of a deep model's gradient outgrows the call stack.
   const stack = roots.toReversed();
   for (let top = stack.at(-1); top; top = stack.at(-1)) {
-    const missing = top.inputs.filter((input) => !ordered.has(input));
-    if (missing.length > 0) {
-      stack.push(...missing.reverse());
+    const missing = top.inputs.find((input) => !ordered.has(input));
+    if (missing) {
+      stack.push(missing);
     } else {
       ordered.add(top);
       stack.pop();

@@ -9,23 +9,33 @@ export type Rewrite = (value: Value, isSoleReader: IsSoleReader) => Value | unde
 /** Applies a rule to every expression, from the inputs on. Replacements are not rewritten again. */
 export function rewrite(roots: readonly Value[], rule: Rewrite): Value[] {
   const values = inDependencyOrder(roots);
-  const readers = new Map<Value, number>();
-  for (const read of [...roots, ...values.flatMap(({ inputs }) => inputs)]) {
-    readers.set(read, (readers.get(read) ?? 0) + 1);
-  }
+  const readers = countReaders(roots, values);
   const replacements = new Map<Value, Value>();
-  const replacementOf = (value: Value) => replacements.get(value) ?? value;
   for (const value of values) {
-    const rebuilt = withInputs(value, value.inputs.map(replacementOf));
+    const rebuilt = withReplacedInputs(value, replacements);
     const isSoleReader = (input: number) => readers.get(value.input(input)) === 1;
-    replacements.set(value, rule(rebuilt, isSoleReader) ?? rebuilt);
+    const replacement = rule(rebuilt, isSoleReader) ?? rebuilt;
+    if (replacement !== value) {
+      replacements.set(value, replacement);
+    }
   }
-  return roots.map(replacementOf);
+  return roots.map((root) => replacements.get(root) ?? root);
 }
 
-function withInputs(value: Value, inputs: readonly Value[]): Value {
-  const isSame = inputs.every((input, index) => input === value.inputs[index]);
-  return isSame
-    ? value
-    : new Value(value.operation, inputs, value.attributes, value.shape, value.dtype);
+function countReaders(roots: readonly Value[], values: readonly Value[]): Map<Value, number> {
+  const readers = new Map<Value, number>();
+  const count = (read: Value) => readers.set(read, (readers.get(read) ?? 0) + 1);
+  roots.forEach(count);
+  for (const value of values) {
+    value.inputs.forEach(count);
+  }
+  return readers;
+}
+
+function withReplacedInputs(value: Value, replacements: ReadonlyMap<Value, Value>): Value {
+  if (!value.inputs.some((input) => replacements.has(input))) {
+    return value;
+  }
+  const inputs = value.inputs.map((input) => replacements.get(input) ?? input);
+  return new Value(value.operation, inputs, value.attributes, value.shape, value.dtype);
 }
