@@ -120,8 +120,10 @@ CREATE TABLE attempts (
   superseded_after integer,
   started_at timestamptz NOT NULL,
   finished_at timestamptz,
+  awaits_thinning boolean NOT NULL DEFAULT false,
   PRIMARY KEY (job_id, number)
 );
+CREATE INDEX attempts_to_thin ON attempts (job_id) WHERE awaits_thinning;
 
 CREATE TABLE workers (
   id uuid PRIMARY KEY,
@@ -177,6 +179,14 @@ CREATE TABLE events (
   id bigserial NOT NULL,
   body json NOT NULL,
   PRIMARY KEY (job_id, id)
+);
+
+CREATE TABLE kept_curves (
+  job_id uuid NOT NULL REFERENCES jobs ON DELETE CASCADE,
+  key text NOT NULL,
+  attempt integer NOT NULL,
+  curve json NOT NULL,
+  PRIMARY KEY (job_id, key)
 );
 
 -- These two have no foreign key, whose check would cost more than the insert itself.

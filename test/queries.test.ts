@@ -2,6 +2,7 @@ import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { trialsOf } from './support/jobs';
 import { addCurve, copyJob, runSql } from './support/records';
 import { script, Stack } from './support/stack';
+import { until } from './support/waiting';
 
 let stack;
 let first;
@@ -108,6 +109,45 @@ describe('curves', () => {
     await runSql(stack, 'UPDATE attempts SET superseded_after = 1003');
     const [{ steps }] = (await stack.client.curves(first.id, { key: ['long'] })).items;
     expect(steps.at(-1)).toBe(1000);
+  });
+});
+
+describe("an ended job's long curves", () => {
+  // One request reads two fifths of each span of these, so it would miss the spike at a span's end.
+  const SPIKE = 99_990;
+  const logging = `
+    const count = env.SHIFTWORK_ATTEMPT === '1' ? 100000 : 600;
+    const line = (_, index) => JSON.stringify({ step: index + 1, loss: index + 1 === ${SPIKE} ? 99 : 1 });
+    fs.appendFileSync(env.SHIFTWORK_METRICS, Array.from({ length: count }, line).join('\\n') + '\\n');
+    process.exitCode = env.SHIFTWORK_ATTEMPT === '1' ? 1 : 0`;
+
+  let job;
+  const curveOf = async (query) => (await stack.client.curves(job.id, query)).items[0];
+  const keptAttempts = () => runSql(stack, 'SELECT attempt FROM kept_curves');
+
+  it('are kept, with every spike', async () => {
+    job = await stack.run(script(logging));
+    await until(async () => (await keptAttempts()).length > 0);
+    const { steps, values } = await curveOf();
+    expect([steps[0], steps.at(-1), values[steps.indexOf(SPIKE)]]).toEqual([1, 100_000, 99]);
+    expect(steps.length).toBeLessThanOrEqual(500);
+  });
+
+  it('are read afresh at another size', async () => {
+    expect((await curveOf({ points: 10 })).steps.length).toBeLessThanOrEqual(10);
+  });
+
+  it('give way to those of a later attempt', async () => {
+    await stack.client.retry(job.id);
+    await stack.client.wait(job.id);
+    expect((await curveOf()).steps.at(-1)).toBe(600);
+    await until(async () => (await keptAttempts())[0].attempt === 2);
+    expect((await curveOf()).steps.at(-1)).toBe(600);
+  });
+
+  it('go with their job', async () => {
+    await stack.client.deleteJob(job.id);
+    expect(await keptAttempts()).toEqual([]);
   });
 });
 

@@ -22,46 +22,43 @@ const JOBS = `
     'is_seen_by_parent', true,
     'idempotency_key', null,
     'summary', json_build_object('train/loss', random(), 'validation/accuracy', random())
-  )) AS copy`;
+  )) AS copy
+  WHERE model.id = $2 ORDER BY index RETURNING id`;
 
 const ATTEMPTS = `
   INSERT INTO attempts
-  SELECT copy.* FROM attempts AS model, jobs,
-  LATERAL json_populate_record(model, json_build_object('job_id', jobs.id)) AS copy
-  WHERE jobs.id <> model.job_id`;
+  SELECT copy.* FROM attempts AS model, unnest($1::uuid[]) AS id,
+  LATERAL json_populate_record(model, json_build_object('job_id', id)) AS copy
+  WHERE model.job_id = $2`;
 
 const POINTS = `
   INSERT INTO metrics (job_id, attempt, sequence, key, step, value, time)
-  SELECT id, 1, point + 1, ($4::text[])[point % 2 + 1], point / 2, random(), now()
-  FROM (SELECT ${idOf('index')} AS id FROM generate_series($1::int, $2::int) AS index ORDER BY id) AS chosen,
-  generate_series(0, $3::int - 1) AS point`;
+  SELECT id, 1, point + 1, ($3::text[])[point % 2 + 1], point / 2, random(), now()
+  FROM (SELECT unnest($1::uuid[]) AS id ORDER BY id) AS chosen,
+  generate_series(0, $2::int - 1) AS point`;
 
-/** A job in a thousand has long curves, and these hold half of the points. */
-const LONG_CURVE_POINTS = 50_000;
 const SHORT_CURVE_POINTS = 50;
 
-/** Fills a database that holds one finished job with that many more, and a hundred points for each. */
-export async function writeHistory(connectionString: string, jobs: number) {
+export interface History {
+  all: string[];
+  parents: string[];
+}
+
+/** Adds copies of a finished job to a database, with 50 points for each. */
+export async function writeHistory(
+  connectionString: string,
+  model: string,
+  jobs: number,
+): Promise<History> {
   const database = new pg.Client({ connectionString });
   await database.connect();
-  const long = jobs / 1000;
-  await database.query(JOBS, [jobs]);
-  await database.query(ATTEMPTS);
-  await database.query(POINTS, [1, long, LONG_CURVE_POINTS + SHORT_CURVE_POINTS, KEYS]);
-  await database.query(POINTS, [long + 1, jobs, SHORT_CURVE_POINTS, KEYS]);
+  const { rows } = await database.query<{ id: string }>(JOBS, [jobs, model]);
+  const ids = rows.map(({ id }) => id);
+  await database.query(ATTEMPTS, [ids, model]);
+  await database.query(POINTS, [ids, SHORT_CURVE_POINTS, KEYS]);
   // As PostgreSQL would have done by itself while the history grew.
   await database.query('VACUUM ANALYZE');
   await database.query('CHECKPOINT');
-  const { rows } = await database.query<{ id: string }>(
-    'SELECT id FROM jobs ORDER BY number OFFSET 1',
-  );
   await database.end();
-  const ids = rows.map(({ id }) => id);
-  return {
-    all: ids,
-    withLongCurves: ids.slice(0, long),
-    parents: ids.filter((_, index) => (index + 1) % 100 === 50),
-  };
+  return { all: ids, parents: ids.filter((_, index) => (index + 1) % 100 === 50) };
 }
-
-export type History = Awaited<ReturnType<typeof writeHistory>>;

@@ -6,14 +6,25 @@ import { at, entry } from '@shiftwork/protocol';
 import { Random } from '@shiftwork/random';
 import { printRow } from '../setting';
 import { runJob, type Stack, withStack } from '../stack';
-import { type History, writeHistory } from './history';
+import { type History, KEYS, writeHistory } from './history';
 
 const REPEATS = 200;
 const WARM_UP = 20;
 
+/** A job in a thousand is this script, and those hold half of the points. */
+const LONG_CURVES = `
+  const [first, second] = ${JSON.stringify(KEYS)};
+  const lineAt = (_, step) => JSON.stringify({ step, [first]: Math.random(), [second]: Math.random() });
+  const lines = Array.from({ length: 25000 }, lineAt);
+  require('node:fs').writeFileSync(process.env.SHIFTWORK_METRICS, lines.join('\\n') + '\\n');`;
+
 type Request = () => Promise<{ items: unknown[] }>;
 
-function requestsOn(client: Client, history: History): Record<string, Request> {
+function requestsOn(
+  client: Client,
+  history: History,
+  withLongCurves: string[],
+): Record<string, Request> {
   const random = Random.keyed(0, 'requests');
   const anyOf = (ids: string[]) => at(random.sample(ids, 1), 0);
   const below = (count: number) => at(random.sampleIndices(count, 1), 0);
@@ -27,41 +38,56 @@ function requestsOn(client: Client, history: History): Record<string, Request> {
     "List, a sweep's children": () => client.jobs({ parent: anyOf(history.parents) }),
     Job: async () => ({ items: [await client.job(anyOf(history.all))] }),
     'Curves of 50 points': () => client.curves(anyOf(history.all)),
-    'Curves of 50,000 points': () => client.curves(anyOf(history.withLongCurves)),
+    'Curves of 50,000 points': () => client.curves(anyOf(withLongCurves)),
   };
 }
 
-async function percentile95(request: Request): Promise<number> {
-  const times: number[] = [];
-  while (times.length < WARM_UP + REPEATS) {
-    const start = performance.now();
-    const { items } = await request();
-    times.push(performance.now() - start);
-    if (items.length === 0) {
-      throw new Error('A request found nothing.');
-    }
+async function time(request: Request): Promise<number> {
+  const start = performance.now();
+  const { items } = await request();
+  if (items.length === 0) {
+    throw new Error('A request found nothing.');
   }
+  return performance.now() - start;
+}
+
+function percentile95(times: number[]): number {
   const sorted = times.slice(WARM_UP).sort((first, second) => first - second);
   return at(sorted, Math.ceil(0.95 * REPEATS) - 1);
 }
 
-async function measure({ client, home }: Stack, jobs: number) {
-  const inputs = { data: { from: 'builtin:fashion-mnist-sample', sample: 100 } };
-  await runJob(client, { kind: 'train', inputs, params: { epochs: 1 } });
-  const record = JSON.parse(readFileSync(join(home, 'stack.json'), 'utf8')) as { queueUrl: string };
-  const history = await writeHistory(record.queueUrl, jobs);
-  const times: Record<string, number> = {};
-  for (const [name, request] of Object.entries(requestsOn(client, history))) {
-    times[name] = await percentile95(request);
+/** The two take turns, so that a slow spell of the machine meets both. */
+async function race(name: string, small: Request, large: Request): Promise<void> {
+  const smallTimes: number[] = [];
+  const largeTimes: number[] = [];
+  while (smallTimes.length < WARM_UP + REPEATS) {
+    smallTimes.push(await time(small));
+    largeTimes.push(await time(large));
   }
-  return times;
+  const [before, after] = [percentile95(smallTimes), percentile95(largeTimes)];
+  printRow(name, before.toFixed(1), after.toFixed(1), (after / before).toFixed(2));
+}
+
+async function fill({ client, home }: Stack, jobs: number): Promise<Record<string, Request>> {
+  const script = { kind: 'command', params: { command: [process.execPath, '-e', LONG_CURVES] } };
+  const withLongCurves: string[] = [];
+  while (withLongCurves.length < jobs / 1000) {
+    withLongCurves.push((await runJob(client, script)).id);
+  }
+  const inputs = { data: { from: 'builtin:fashion-mnist-sample', sample: 100 } };
+  const model = await runJob(client, { kind: 'train', inputs, params: { epochs: 1 } });
+  const record = JSON.parse(readFileSync(join(home, 'stack.json'), 'utf8')) as { queueUrl: string };
+  return requestsOn(client, await writeHistory(record.queueUrl, model.id, jobs), withLongCurves);
+}
+
+async function compare(smallStack: Stack, largeStack: Stack): Promise<void> {
+  const small = await fill(smallStack, 10_000);
+  const large = await fill(largeStack, 100_000);
+  printRow('Request', 'p95 at 10,000 jobs, ms', 'At 100,000', 'Ratio');
+  for (const [name, request] of Object.entries(small)) {
+    await race(name, request, entry(large, name));
+  }
 }
 
 const options = { slots: 1, env: { SHIFTWORK_REQUESTS_PER_MINUTE: '1000000' } };
-const small = await withStack(options, (stack) => measure(stack, 10_000));
-const large = await withStack(options, (stack) => measure(stack, 100_000));
-printRow('Request', 'p95 at 10,000 jobs, ms', 'At 100,000', 'Ratio');
-for (const [name, time] of Object.entries(large)) {
-  const earlier = entry(small, name);
-  printRow(name, earlier.toFixed(1), time.toFixed(1), (time / earlier).toFixed(2));
-}
+await withStack(options, (small) => withStack(options, (large) => compare(small, large)));

@@ -2,7 +2,8 @@ import type { EntityManager } from 'typeorm';
 
 export const CHANNEL = 'shiftwork';
 
-export type Topic = 'schedule' | 'plan' | 'outbox' | 'sweep' | `job:${string}` | `news:${string}`;
+export type Topic =
+  'schedule' | 'plan' | 'outbox' | 'sweep' | 'thin' | `job:${string}` | `news:${string}`;
 
 /** Watchers hear of it when the transaction commits. */
 export async function notify(database: EntityManager, ...topics: Topic[]): Promise<void> {

@@ -7,6 +7,7 @@ import { notify } from '../database/notify';
 import { endLease, registerOutputs } from '../lifecycle/attempts';
 import { addEvent, addWarnings, alertParent, lockJob, updateJob } from '../lifecycle/jobs';
 import { Loops } from '../platform/loops';
+import { awaitThinning } from '../reports/curve-keeper';
 import { insertLines } from '../reports/logs';
 import { insertPoints, rewindCurves } from '../reports/metrics';
 import { passOn } from '../scheduling/succession';
@@ -73,6 +74,7 @@ async function storeReport(held: Held, report: Report): Promise<string[]> {
   const span = points && (await insertPoints(transaction, job, points));
   if (span) {
     await addEvent(transaction, job, { type: 'metrics', span });
+    await awaitThinning(transaction, job.id, span);
   }
   if (span && points.keys.some((key) => key === job.watchedMetric)) {
     await alertParent(transaction, job);

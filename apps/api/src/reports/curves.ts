@@ -2,12 +2,13 @@ import {
   at,
   chunk,
   type CurveQuery,
+  DEFAULT_CURVE_POINTS,
   type MetricCurve,
   type Page,
-  toMetricValue,
 } from '@shiftwork/protocol';
-import type { EntityManager } from 'typeorm';
-import { AttemptRow, type JobRow } from '../database/entities';
+import { type EntityManager, In } from 'typeorm';
+import { type JobRow, KeptCurveRow } from '../database/entities';
+import { curveKeys, curveReader } from './thinning';
 
 /** About how many points one request reads, however many the job has. */
 const READ_BUDGET = 40_000;
@@ -15,60 +16,20 @@ const READ_BUDGET = 40_000;
 /** Each takes a connection, and other requests need some too. */
 const CURVES_AT_ONCE = 2;
 
-// One index lookup for each key, where DISTINCT would read every point.
-const KEYS = `
-  WITH RECURSIVE keys AS (
-    SELECT min(key) AS key FROM metrics WHERE job_id = $1 AND key > $2
-    UNION ALL
-    SELECT (SELECT min(key) FROM metrics WHERE job_id = $1 AND key > keys.key)
-    FROM keys WHERE key IS NOT NULL
-  )
-  SELECT key FROM keys WHERE key IS NOT NULL AND ($3::text[] IS NULL OR key = ANY ($3)) LIMIT $4`;
-
-// $3 holds, for each attempt, the sequence after which its points are superseded.
-const CURVE = `
-  metrics WHERE job_id = $1 AND key = $2 AND sequence <= coalesce(($3::int[])[attempt], sequence)`;
-
-const POINTS = `SELECT step, value FROM ${CURVE}`;
-
-// Arrays compare by their first element, so min and max bring the step along. NaN is the greatest.
-const EXTREMES = `
-  SELECT DISTINCT point[2] AS step, point[1] AS value
-  FROM generate_series(0, $6::int - 1) AS span,
-  LATERAL (
-    SELECT min(pair) AS low, max(pair) AS high FROM (
-      SELECT ARRAY[value, step] AS pair FROM ${CURVE}
-      AND step >= $4::float8 + span * $5::float8 AND step < $4 + (span + 1) * $5
-      ORDER BY step LIMIT $7
-    ) AS read
-  ) AS extremes,
-  LATERAL (VALUES (low), (high)) AS kept (point)
-  WHERE point IS NOT NULL ORDER BY step`;
-
-interface Point {
-  step: number;
-  value: number;
-}
-
-type CurveKey = [job: string, key: string, supersededAfter: (number | null)[]];
-
 export async function listCurves(
   database: EntityManager,
   job: JobRow,
-  { key: only, points, cursor = '', limit }: CurveQuery,
+  { key: only, points, cursor, limit }: CurveQuery,
 ): Promise<Page<MetricCurve>> {
-  const found = await database.query<{ key: string }[]>(KEYS, [job.id, cursor, only, limit + 1]);
-  const keys = found.slice(0, limit).map(({ key }) => key);
-  const attempts = await database.find(AttemptRow, {
-    where: { jobId: job.id },
-    order: { number: 'ASC' },
-  });
-  const superseded = attempts.map(({ supersededAfter }) => supersededAfter);
+  const found = await curveKeys(database, job.id, { after: cursor, only, limit: limit + 1 });
+  const keys = found.slice(0, limit);
+  const kept = points === DEFAULT_CURVE_POINTS ? await keptCurves(database, job, keys) : undefined;
+  const thinning = { most: points, budget: READ_BUDGET / keys.length };
+  const read = await curveReader(database, job.id, thinning);
+  const curveOf = async (key: string) => kept?.get(key) ?? read(key);
   const items: MetricCurve[] = [];
-  const read = (key: string) =>
-    readCurve(database, [job.id, key, superseded], points, READ_BUDGET / keys.length);
   for (const some of chunk(keys, CURVES_AT_ONCE)) {
-    items.push(...(await Promise.all(some.map(read))));
+    items.push(...(await Promise.all(some.map(curveOf))));
   }
   return {
     items: items.filter(({ steps }) => steps.length > 0),
@@ -76,38 +37,8 @@ export async function listCurves(
   };
 }
 
-async function readCurve(database: EntityManager, curve: CurveKey, most: number, budget: number) {
-  const head = await database.query<Point[]>(
-    `${POINTS} ORDER BY step, attempt, sequence LIMIT $4`,
-    [...curve, most + 1],
-  );
-  const isThinned = head.length > most;
-  const points = isThinned ? await thin(database, curve, at(head, 0), most, budget) : head;
-  return {
-    key: curve[1],
-    steps: points.map(({ step }) => step),
-    values: points.map(({ value }) => toMetricValue(value)),
-    isThinned,
-  };
-}
-
-/** Keeps both ends, and the lowest and highest point of equal spans of steps, so spikes show. */
-async function thin(
-  database: EntityManager,
-  curve: CurveKey,
-  first: Point,
-  most: number,
-  budget: number,
-): Promise<Point[]> {
-  const [last = first] = await database.query<Point[]>(
-    `${POINTS} ORDER BY step DESC, attempt DESC, sequence DESC LIMIT 1`,
-    curve,
-  );
-  const spans = Math.floor(most / 2) - 1;
-  const width = (last.step + 1 - first.step) / spans;
-  const reads = Math.ceil(budget / spans);
-  const kept = await database.query<Point[]>(EXTREMES, [...curve, first.step, width, spans, reads]);
-  const isEnd = ({ step, value }: Point) =>
-    [first, last].some((end) => end.step === step && Object.is(end.value, value));
-  return [first, ...kept.filter((point) => !isEnd(point)), last];
+async function keptCurves(database: EntityManager, job: JobRow, keys: string[]) {
+  const current = { jobId: job.id, attempt: job.attemptCount, key: In(keys) };
+  const rows = await database.findBy(KeptCurveRow, current);
+  return new Map(rows.map(({ key, curve }) => [key, curve]));
 }

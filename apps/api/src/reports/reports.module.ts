@@ -1,6 +1,7 @@
 import { Module } from '@nestjs/common';
 import { ArtifactsModule } from '../artifacts/artifacts.module';
 import { JobsModule } from '../jobs/jobs.module';
+import { CurveKeeper } from './curve-keeper';
 import { EventStreams } from './event-streams';
 import { ReportsController } from './reports.controller';
 
@@ -8,6 +9,6 @@ import { ReportsController } from './reports.controller';
 @Module({
   imports: [ArtifactsModule, JobsModule],
   controllers: [ReportsController],
-  providers: [EventStreams],
+  providers: [CurveKeeper, EventStreams],
 })
 export class ReportsModule {}

@@ -81,10 +81,12 @@ export const metricQuerySchema = z.strictObject({
   ...pageQuery(10_000, 100_000),
 });
 
+export const DEFAULT_CURVE_POINTS = 500;
+
 export const curveQuerySchema = z.strictObject({
   key: metricQuerySchema.shape.key,
   points: numeric(z.number().int().min(4).max(10_000))
-    .default(500)
+    .default(DEFAULT_CURVE_POINTS)
     .describe('The most points of each curve.'),
   limit: pageQuery(50, 1000).limit,
   cursor: z

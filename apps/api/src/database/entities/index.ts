@@ -1,6 +1,6 @@
 import { ProjectRow, TokenRow } from './access';
 import { ArtifactRow, JobInputRow } from './artifacts';
-import { AttemptRow, EventRow, JobRow } from './jobs';
+import { AttemptRow, EventRow, JobRow, KeptCurveRow } from './jobs';
 import { ReceiptRow } from './receipts';
 import { SavedTaskRow, TaskRow } from './tasks';
 import { LeaseRow, OutboxRow, WorkerRow } from './workers';
@@ -18,6 +18,7 @@ export const entities = [
   TokenRow,
   JobRow,
   AttemptRow,
+  KeptCurveRow,
   EventRow,
   WorkerRow,
   LeaseRow,

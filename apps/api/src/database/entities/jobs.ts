@@ -3,6 +3,7 @@ import type {
   JobError,
   JobStatus,
   Kind,
+  MetricCurve,
   Output,
   Progress,
   Spec,
@@ -91,6 +92,17 @@ export class AttemptRow {
   @Column('integer', { nullable: true }) supersededAfter!: number | null;
   @Column('timestamptz') startedAt!: Date;
   @Column('timestamptz', { nullable: true }) finishedAt!: Date | null;
+  /** It may have made a curve long, which is to be thinned and kept when the job has ended. */
+  @Column('boolean', { default: false }) awaitsThinning!: boolean;
+}
+
+/** A long curve, thinned. It holds for as long as its attempt is the job's last. */
+@Entity('kept_curves')
+export class KeptCurveRow {
+  @PrimaryColumn('uuid') jobId!: string;
+  @PrimaryColumn('text') key!: string;
+  @Column('integer') attempt!: number;
+  @Column('json') curve!: MetricCurve;
 }
 
 /** A run of one attempt's sequence numbers, both ends included. */
