@@ -6,6 +6,7 @@ set -euo pipefail
 tarball="$(realpath "$1")"
 checkout="$(cd "$(dirname "$0")/.." && pwd)"
 work="$(mktemp -d)"
+data='{ from: builtin:fashion-mnist-sample, range: [0, 1500] }'
 trap 'rm -rf "$work"' EXIT
 
 try_install() {
@@ -14,7 +15,8 @@ try_install() {
   echo '{ "private": true }' > package.json
   npm install --loglevel=error "$2"
   SHIFTWORK_HOME="$PWD/home" npx --no shiftwork demo \
-    --set params.steps.global.params.rounds=1 --set params.steps.rates.params.rounds=2 2>&1 |
+    --set "params.steps.global.inputs.data=$data" --set params.steps.global.params.rounds=1 \
+    --set "params.steps.rates.inputs.data=$data" --set params.steps.rates.params.rounds=2 2>&1 |
     tee demo.log | tail -n 14
   grep -q 'atp-online' demo.log
 }
