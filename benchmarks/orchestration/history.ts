@@ -52,6 +52,8 @@ export async function writeHistory(
 ): Promise<History> {
   const database = new pg.Client({ connectionString });
   await database.connect();
+  // The table is small when the insert begins, so each parent would be sought by reading all of it.
+  await database.query('SET enable_seqscan = off');
   const { rows } = await database.query<{ id: string }>(JOBS, [jobs, model]);
   const ids = rows.map(({ id }) => id);
   await database.query(ATTEMPTS, [ids, model]);
