@@ -11,7 +11,10 @@ export class Demand {
   private told = 0;
   private timer?: NodeJS.Timeout;
 
-  constructor(private readonly tell: (count: number) => Promise<void>) {}
+  constructor(
+    private readonly tell: (count: number) => Promise<void>,
+    private readonly countHeld: () => number,
+  ) {}
 
   set(count: number): void {
     this.current = count;
@@ -24,10 +27,16 @@ export class Demand {
     this.peaks.splice(TICKS_REMEMBERED);
     this.peak = this.current;
     const wanted = Math.max(...this.peaks);
-    if (wanted !== this.told) {
+    if (this.isNews(wanted)) {
       this.told = wanted;
       // The job needs no helpers to finish.
       this.tell(wanted).catch(() => {});
     }
+  }
+
+  /** Demand sinks all through a round, and each word of it costs a pass of the scheduler. */
+  private isNews(wanted: number): boolean {
+    const freesHelpers = wanted === 0 || wanted < this.countHeld();
+    return wanted > this.told || (wanted < this.told && freesHelpers);
   }
 }

@@ -22,7 +22,10 @@ export class FanOut {
     readonly session: Session,
     readonly helpers: Helpers,
   ) {
-    this.demand = new Demand((count) => session.supervisor.wantHelpers(count));
+    this.demand = new Demand(
+      (count) => session.supervisor.wantHelpers(count),
+      () => helpers.count,
+    );
     this.saved = new Map(session.assignment.finishedTasks.map(({ key, value }) => [key, value]));
   }
 

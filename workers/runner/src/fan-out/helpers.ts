@@ -29,6 +29,10 @@ export class Helpers extends EventEmitter<{ change: [] }> {
     super();
   }
 
+  get count(): number {
+    return this.slots.size;
+  }
+
   get usable(): HelperSlot[] {
     return [...this.slots.values()].filter(({ isFaulty }) => !isFaulty);
   }

@@ -15,7 +15,7 @@ export function supervisorCalls(work: Work): SupervisorCalls {
     recordMetrics: (step, values) =>
       Object.entries(values).forEach(([key, value]) => reporter.recordPoint(key, step, value)),
     recordProgress: (progress) => reporter.update({ progress }),
-    recordTasks: (tasks) => reporter.update({ tasks }),
+    recordTasks: (tasks) => reporter.includeInNext({ tasks }),
     log: (text) => reporter.log('system', text),
     warn: (message) => reporter.warn(message),
     saveCheckpoint: (blob) => reporter.saveCheckpoint(blob),

@@ -87,8 +87,13 @@ export class Reporter {
 
   /** Only the last value before each flush is sent. */
   update(latest: Latest): void {
-    this.latest = { ...this.latest, ...latest };
+    this.includeInNext(latest);
     this.flushSoon();
+  }
+
+  /** For what is not worth a report of its own. */
+  includeInNext(latest: Latest): void {
+    this.latest = { ...this.latest, ...latest };
   }
 
   /** The points that its state has produced reach the server before the checkpoint does. */
