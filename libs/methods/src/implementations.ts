@@ -18,6 +18,7 @@ import { federatedTrain } from './federated/train/run';
 import { carot } from './generalization/carot/run';
 import { explor } from './generalization/explor/run';
 import { graphDetect } from './graph/run';
+import { pretrained } from './pretrained/run';
 import { evaluate } from './supervised/evaluate/run';
 import { restoreBatchNorm } from './supervised/restore-batch-norm/run';
 import { train } from './supervised/train/run';
@@ -28,6 +29,7 @@ export const implementations: Implementation[] = [
   train,
   evaluate,
   restoreBatchNorm,
+  pretrained,
   federatedTrain,
   federatedAtp,
   personalize,

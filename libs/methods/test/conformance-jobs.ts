@@ -77,6 +77,13 @@ export const JOBS = {
   ],
   evaluate: [{ inputs: { model, data: targets }, params: { batchSize: 2 }, checkpoints: 3 }],
   'restore-batch-norm': [{ inputs: { model: folded, data: sources }, checkpoints: 0 }],
+  pretrained: [
+    {
+      inputs: { weights: fixture('../pretrained/basic.safetensors') },
+      params: { architecture: 'resnet' },
+      checkpoints: 0,
+    },
+  ],
   'federated.train': [
     {
       inputs: { model, data: sources },

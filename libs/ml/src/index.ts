@@ -1,6 +1,7 @@
 export * from './architectures/architectures';
 export * from './architectures/layers';
 export * from './architectures/network-builder';
+export { type BlockShape, standardResnet } from './architectures/resnet';
 export * from './batches/batches';
 export * from './batches/rows';
 export * from './functional/jit';

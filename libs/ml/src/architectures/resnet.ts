@@ -49,26 +49,52 @@ function standardStem(network: NetworkBuilder): Features {
   return network.maxPool(activated, { kernel: 3, stride: 2, padding: 1 });
 }
 
-function stages(network: NetworkBuilder, input: Features, widths: number[], depth: number) {
-  let features = input;
-  for (const [stage, channels] of widths.entries()) {
-    for (const index of range(depth)) {
-      features = residualBlock(network, `layer${stage + 1}.${index}`, features, channels);
-    }
-  }
-  return network.globalMean(features);
+/** A basic block has two convolutions, and a bottleneck three. */
+export interface BlockShape {
+  name: string;
+  /** The channels that each convolution gives. */
+  widths: number[];
+  stride: number;
 }
 
-/** A block that adds channels also halves the image. */
-function residualBlock(network: NetworkBuilder, name: string, input: Features, channels: number) {
-  const stride = channels === at(input.shape, 0) ? 1 : 2;
-  const window = { kernel: 3, padding: 1 };
-  let branch = network.conv(`${name}.conv1`, input, channels, { ...window, stride });
-  branch = network.relu(network.batchNorm(`${name}.bn1`, branch));
-  branch = network.conv(`${name}.conv2`, branch, channels, window);
-  branch = network.batchNorm(`${name}.bn2`, branch);
+/** The pooled features of a network with ImageNet's stem and any blocks. */
+export function standardResnet(network: NetworkBuilder, blocks: BlockShape[]): Features {
+  return throughBlocks(network, standardStem(network), blocks);
+}
+
+/** Each stage after the first starts by halving the image. */
+function stages(network: NetworkBuilder, input: Features, widths: number[], depth: number) {
+  const blocks = widths.flatMap((channels, stage) =>
+    range(depth).map((index) => ({
+      name: `layer${stage + 1}.${index}`,
+      widths: [channels, channels],
+      stride: stage > 0 && index === 0 ? 2 : 1,
+    })),
+  );
+  return throughBlocks(network, input, blocks);
+}
+
+function throughBlocks(network: NetworkBuilder, input: Features, blocks: BlockShape[]): Features {
+  const last = blocks.reduce((features, block) => residualBlock(network, features, block), input);
+  return network.globalMean(last);
+}
+
+function residualBlock(network: NetworkBuilder, input: Features, block: BlockShape): Features {
+  const { name, widths, stride } = block;
+  const wide = { kernel: 3, padding: 1 };
+  const windows =
+    widths.length === 2
+      ? [{ ...wide, stride }, wide]
+      : [{ kernel: 1 }, { ...wide, stride }, { kernel: 1 }];
+  let branch = input;
+  for (const [index, window] of windows.entries()) {
+    const activated = index === 0 ? branch : network.relu(branch);
+    branch = network.conv(`${name}.conv${index + 1}`, activated, at(widths, index), window);
+    branch = network.batchNorm(`${name}.bn${index + 1}`, branch);
+  }
+  const channels = at(widths, -1);
   let shortcut = input;
-  if (stride > 1) {
+  if (stride > 1 || channels !== at(input.shape, 0)) {
     shortcut = network.conv(`${name}.downsample.0`, input, channels, { kernel: 1, stride });
     shortcut = network.batchNorm(`${name}.downsample.1`, shortcut);
   }
