@@ -9,7 +9,7 @@ const FAULTS = ['test/faults/*.test.ts'];
 
 /** These need the build, a database or another server. A new file in test/ is taken to be one. */
 const STACK = [
-  'test/**/!(bundle|defaults|docs).test.ts',
+  'test/**/!(bundle|defaults|docs|reproductions).test.ts',
   'apps/api/test/*.test.ts',
   'libs/{embedded,queue}/test/*.test.ts',
   'libs/blob-store/test/contract.test.ts',

@@ -44,6 +44,7 @@ function addProduct(root: string): void {
     'dist',
     'assets',
     'examples',
+    'reproductions',
     'python/src/shiftwork/_host',
     'package.json',
     'LICENSE',

@@ -4,6 +4,7 @@ import { administrationCommands } from './declarations/administration';
 import { command, lazily, passOnPlugins, pluginOption, setOption } from './declarations/flags';
 import { gpuCommand } from './declarations/gpus';
 import { jobCommands, resultCommands } from './declarations/jobs';
+import { reproduceCommand } from './declarations/reproduce';
 import { serverCommands } from './declarations/servers';
 import { specCommands } from './declarations/specs';
 
@@ -15,7 +16,7 @@ export function createProgram(): Command {
     .helpCommand(false)
     .hook('preAction', passOnPlugins);
   const groups = {
-    'Running:': [...runCommands(), demoCommand()],
+    'Running:': [...runCommands(), demoCommand(), reproduceCommand()],
     'Writing specs:': specCommands(),
     'Jobs:': jobCommands(),
     'Results and files:': resultCommands(),

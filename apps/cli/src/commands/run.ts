@@ -21,21 +21,28 @@ export interface RunOptions {
   set?: string[];
 }
 
-type Afterwards = (server: Server, job: Job) => Promise<void>;
+type Handler = (server: Server, job: Job) => Promise<void>;
 
-export async function run(path: string, options: RunOptions, afterwards?: Afterwards) {
+/** What is done with a job that has succeeded. */
+interface OnSuccess {
+  /** In place of the usual result. */
+  show?: Handler;
+  afterwards?: Handler;
+}
+
+export async function run(path: string, options: RunOptions, afterwards?: Handler) {
   const spec = await readSpec(path, options.set);
-  return launch(() => Promise.resolve(spec), options, afterwards);
+  return launch(() => Promise.resolve(spec), options, { afterwards });
 }
 
 export function rerun(job: string, options: RunOptions) {
   return launch((client) => readEarlierSpec(client, job, options.set), options);
 }
 
-async function launch(
+export async function launch(
   specFrom: (client: Client) => Promise<LocalSpec>,
   options: RunOptions,
-  afterwards?: Afterwards,
+  { show, afterwards }: OnSuccess = {},
 ) {
   const interrupted = stopSignal();
   const server = await connect({ isLong: true });
@@ -53,7 +60,7 @@ async function launch(
     }
     isDetached = options.detach ?? false;
     const job = isDetached ? submitted : await followOrCancel(server, submitted, interrupted);
-    await print(server, job, options);
+    await (show && job.status === 'succeeded' ? show(server, job) : print(server, job, options));
     if (job.status === 'succeeded') {
       await afterwards?.(server, job);
     } else if (!isDetached) {

@@ -1,0 +1,65 @@
+# What several papers' reproductions share. Equal steps run once, so a model is trained once.
+inputs:
+  cifar10: { description: "CIFAR-10's training set.", from: builtin:cifar10 }
+  cifar10-test: { description: "CIFAR-10's test set.", from: builtin:cifar10/test }
+  cifar100: { description: "CIFAR-100's training set.", from: builtin:cifar100 }
+  cifar100-test: { description: "CIFAR-100's test set.", from: builtin:cifar100/test }
+  mnist: { description: "MNIST's training set.", from: builtin:mnist }
+  mnist-test: { description: "MNIST's test set.", from: builtin:mnist/test }
+  fashion: { description: "Fashion-MNIST's training set.", from: builtin:fashion-mnist }
+  fashion-test: { description: "Fashion-MNIST's test set.", from: builtin:fashion-mnist/test }
+  resnet18-weights:
+    description: timm's ResNet-18, trained on ImageNet.
+    from: hf:timm/resnet18.a1_in1k/model.safetensors
+  cifar10-c: { description: 'CIFAR-10-C: a folder with labels.npy, fog.npy and the others.' }
+  svhn-test: { description: "SVHN's test images, as an NPZ or Parquet file or a folder." }
+  isun: { description: "A folder of iSUN's images." }
+  places365: { description: "A folder of Places365's test images." }
+  textures: { description: "A folder of the Describable Textures Dataset's images." }
+  imagenet-val: { description: "ImageNet's validation images, with a folder for each class." }
+  imagenet-c: { description: 'ImageNet-C, with the folders CORRUPTION/SEVERITY/CLASS.' }
+
+models:
+  resnet18-32:
+    description: >-
+      timm's ImageNet ResNet-18, tuned for 3 epochs on 19,000 CIFAR-10 images at 32 pixels. All
+      seeds share it.
+    steps:
+      imagenet-32:
+        kind: pretrained
+        seed: 0
+        inputs: { weights: input:resnet18-weights }
+        params: { architecture: { name: resnet, size: 32 } }
+      resnet18-32:
+        kind: train
+        seed: 0
+        inputs:
+          model: step:imagenet-32/model
+          data: { from: input:cifar10, range: [0, 19000] }
+          validation: { from: input:cifar10, range: [19000, 20000] }
+        params:
+          newHead: true
+          epochs: 3
+          optimizer: { name: adamw, lr: 0.002 }
+          augment: flip
+  resnet18-64:
+    description: >-
+      timm's ImageNet ResNet-18, tuned for 1 epoch on 19,000 CIFAR-10 images at 64 pixels. All
+      seeds share it.
+    steps:
+      imagenet-64:
+        kind: pretrained
+        seed: 0
+        inputs: { weights: input:resnet18-weights }
+        params: { architecture: { name: resnet, size: 64 } }
+      resnet18-64:
+        kind: train
+        seed: 0
+        inputs:
+          model: step:imagenet-64/model
+          data: { from: input:cifar10, range: [0, 19000], resize: 64 }
+          validation: { from: input:cifar10, range: [19000, 20000], resize: 64 }
+        params:
+          newHead: true
+          epochs: 1
+          optimizer: { name: adamw, lr: 0.002 }
