@@ -18,6 +18,7 @@ inputs:
   textures: { description: "A folder of the Describable Textures Dataset's images." }
   imagenet-val: { description: "ImageNet's validation images, with a folder for each class." }
   imagenet-c: { description: 'ImageNet-C, with the folders CORRUPTION/SEVERITY/CLASS.' }
+  imagenet-c5: { description: 'ImageNet-C at severity 5, with the folders CORRUPTION/CLASS.' }
 
 models:
   resnet18-32:
@@ -63,3 +64,18 @@ models:
           newHead: true
           epochs: 1
           optimizer: { name: adamw, lr: 0.002 }
+  cnn:
+    description: >-
+      The ATP paper's shallow CNN, trained for 8 epochs on 19,000 CIFAR-10 images. All seeds share it.
+    steps:
+      cnn:
+        kind: train
+        seed: 0
+        inputs:
+          data: { from: input:cifar10, range: [0, 19000] }
+          validation: { from: input:cifar10, range: [19000, 20000] }
+        params:
+          architecture: shallow-cnn
+          epochs: 8
+          optimizer: { name: sgd, lr: 0.05, weightDecay: 5e-4 }
+          augment: flip

@@ -61,7 +61,11 @@ describe('a small definition', () => {
         nll: { label: 'NLL', scale: 1, offset: 2, digits: 2 },
       },
       rows: {
-        old: { label: 'Old', published: [70.25, null], keys: { nll: null } },
+        old: {
+          label: 'Old',
+          published: [70.25, null],
+          keys: { accuracy: '*/old/accuracy', nll: null },
+        },
         new: { label: 'New', published: [80, 0.4], keys: { nll: 'loss' } },
       },
     },
@@ -75,6 +79,7 @@ describe('a small definition', () => {
     const summaries = [0.8, 0.82, 0.84].map((accuracy, seed) => ({
       'a/old/accuracy': 0.5,
       'b/old/accuracy': 0.7,
+      'b/old/accuracy/low': 0,
       'a/new/accuracy': accuracy,
       'b/new/accuracy': accuracy - 0.1,
       loss: 1 + seed / 4,
@@ -87,7 +92,7 @@ describe('a small definition', () => {
     expect(report.describeComparisons(paper, run)).toEqual([
       'Shown: New (Accuracy) above Old (+17.0).',
     ]);
-    expect(() => readFigures(paper, 'default', [{}])).toThrow('"a/old/accuracy"');
+    expect(() => readFigures(paper, 'default', [{}])).toThrow('"*/old/accuracy"');
   });
 
   // With three seeds, t must pass 2.920. Leads of 1, 2, 3 give 3.46, and of 0.6, 1.6, 2.6 give 2.77.

@@ -14,7 +14,10 @@ const text = z.string().trim().min(1);
 const names = oneOrMany(z.array(z.string()).min(1));
 const steps = z.record(label, z.looseObject({}));
 
-/** Keys of a run's summary, whose mean is the figure. `{row}` and `{column}` stand for the ids. */
+/**
+ * Keys of a run's summary, whose mean is the figure. `{row}` and `{column}` stand for the ids, and
+ * `*` for any text without a slash.
+ */
 const keys = names;
 
 /** What specs name as `input:NAME` or `input:NAME/PATH`. Without `from`, the user must give it. */

@@ -1,5 +1,6 @@
 import type { Summary } from '@shiftwork/spec';
 import { InputError, lookUp, mapValues, meanOf, suggest } from '@shiftwork/util';
+import { escapeRegExp } from 'es-toolkit';
 import type { Definition, Size } from './definition';
 import type { Figures } from './record';
 
@@ -26,18 +27,19 @@ export function readFigures(definition: Definition, size: Size, summaries: Summa
   return mapValues(keysOf(definition, size), (row) =>
     mapValues(row, ({ keys, scale, offset }) =>
       summaries.map((summary) => {
-        const figure = offset + scale * meanOf(keys.map((key) => metricOf(summary, key)));
+        const figure = offset + scale * meanOf(keys.flatMap((key) => metricsOf(summary, key)));
         return Number(figure.toPrecision(KEPT_DIGITS));
       }),
     ),
   );
 }
 
-function metricOf(summary: Summary, key: string): number {
-  const value = lookUp(summary, key);
-  if (value === undefined) {
-    const cure = suggest(key, Object.keys(summary));
-    throw new InputError(`The table needs "${key}", which the job did not give. ${cure}`);
+function metricsOf(summary: Summary, pattern: string): number[] {
+  const wanted = new RegExp(`^${pattern.split('*').map(escapeRegExp).join('[^/]*')}$`);
+  const found = Object.entries(summary).filter(([key]) => wanted.test(key));
+  if (found.length === 0) {
+    const cure = suggest(pattern, Object.keys(summary));
+    throw new InputError(`The table needs "${pattern}", which the job did not give. ${cure}`);
   }
-  return value;
+  return found.map(([, value]) => value);
 }

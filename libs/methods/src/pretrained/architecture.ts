@@ -1,8 +1,8 @@
+import { numberedClasses } from '@shiftwork/datasets';
 import type { Model, Shape } from '@shiftwork/engine';
 import { Classifier, standardize } from '@shiftwork/ml';
 import type { Random } from '@shiftwork/random';
 import { methodDefiner, numeric, positiveNumber } from '@shiftwork/spec';
-import { range } from '@shiftwork/util';
 import { z } from 'zod';
 import type { WeightsFile } from './weights-file';
 
@@ -33,5 +33,5 @@ export function normalizationOptions({ mean, std }: Normalization) {
 /** A classifier that normalises by itself, and whose classes are numbered. */
 export async function classifierOf(model: Model, shape: Shape, classes: number, by: Normalization) {
   const normalizing = await standardize(model, { mean: by.mean, std: by.std, asIs: true });
-  return new Classifier(normalizing, shape, { names: range(classes).map(String), named: false });
+  return new Classifier(normalizing, shape, numberedClasses(classes));
 }
