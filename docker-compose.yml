@@ -1,4 +1,4 @@
-# Shiftwork on one machine. It needs the secrets of .env.example. See docs/deployment.md.
+# Shiftwork on one machine. It needs the secrets of .env.example. See docs/cluster.md.
 name: shiftwork
 
 x-service: &service

@@ -1,5 +1,5 @@
 # What restoring batch norm recovers: test-time methods on corrupted CIFAR-10, with one ResNet-20
-# exported with its batch norm, with it folded, and with it restored. docs/models.md has the figures.
+# exported with its batch norm, with it folded, and with it restored.
 #
 # It needs a folder "data" beside it, with CIFAR-10's binary test batch, a batch of training images,
 # and the ResNet-20 of akamaster/pytorch_resnet_cifar10 exported with and without constant folding.

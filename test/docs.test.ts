@@ -1,22 +1,19 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { createProgram } from '@shiftwork/cli';
 import { orchestrationKinds } from '@shiftwork/controllers';
 import { implementations } from '@shiftwork/methods';
 import { Catalog, mapAllSources, readDocument, resolveSpec } from '@shiftwork/spec';
 import { describe, expect, it } from 'vitest';
+import { blocksIn, FENCED, PAGES as manual } from './support/manual';
 import { ROOT } from './support/processes';
 
-const FENCED = /^ *```(\w*)\n([\s\S]*?)^ *```$/gm;
 const REPOSITORY_PATH =
   /(?<![\w./-])(?:apps|workers|libs|docs|examples|benchmarks|scripts|test|infra|assets|migrations|contract|\.ci)\/[\w./-]*\w/g;
 
 const catalog = new Catalog([...implementations.map(({ kind }) => kind), ...orchestrationKinds]);
 const read = (path: string) => readFileSync(join(ROOT, path), 'utf8');
 const proseOf = (page: string) => read(page).replace(FENCED, '');
-
-const manual = readdirSync(join(ROOT, 'docs'), { recursive: true, encoding: 'utf8' })
-  .filter((path) => path.endsWith('.md'))
-  .map((path) => join('docs', path));
 
 /** Where a page's relative links lead, from the repository's root. */
 function linksIn(page: string) {
@@ -39,9 +36,25 @@ function anchorsIn(page: string): string[] {
 }
 
 function specsIn(page: string): string[] {
-  return [...read(page).matchAll(FENCED)]
-    .filter(([, language, text]) => language === 'yaml' && /^kind: /m.test(text))
-    .map(([, , text]) => text);
+  return blocksIn(page, 'yaml').filter((text) => /^kind: /m.test(text));
+}
+
+/** The arguments of each call of the CLI, in shell blocks and in the text. */
+function callsIn(page: string): string[][] {
+  const inText = [...proseOf(page).matchAll(/`(.+?)`/g)].map(([, code]) => code);
+  return [...blocksIn(page, 'sh').flatMap((block) => block.split('\n')), ...inText]
+    .flatMap((line) => /^(?:npx )?shiftwork ([a-z][^#]*)/.exec(line)?.[1] ?? [])
+    .map((call) => call.match(/'.*?'|".*?"|\S+/g));
+}
+
+/** The words that the CLI does not know. It throws at a flag's wrong value. */
+function unknownIn(words: string[], command = createProgram()): string[] {
+  const [name, ...rest] = words;
+  if (command.commands.length > 0 && name) {
+    const named = command.commands.find((one) => one.name() === name);
+    return named ? unknownIn(rest, named) : [name];
+  }
+  return command.exitOverride().parseOptions(words).unknown;
 }
 
 /** Metrics such as `test/accuracy` look like paths. */
@@ -65,6 +78,10 @@ describe.each(['README.md', ...manual])('%s', (page) => {
     expect(paths.filter((path) => !existsSync(join(ROOT, path)))).toEqual([]);
   });
 
+  it('calls commands and flags that exist', () => {
+    expect(callsIn(page).flatMap((words) => unknownIn(words))).toEqual([]);
+  });
+
   it.each(specsIn(page))('shows a valid spec (%#)', (text) => {
     const spec = mapAllSources(readDocument(text), (source) =>
       source.startsWith('step:') ? source : 'artifact:any',
@@ -77,4 +94,14 @@ it('lists every page in an index', () => {
   const indexes = manual.filter((page) => page.endsWith('README.md'));
   const listed = indexes.flatMap(linksIn).map(({ path }) => path);
   expect(manual.filter((page) => !listed.includes(page) && page !== 'docs/README.md')).toEqual([]);
+});
+
+it('describes no option twice in the reference', () => {
+  const rows = manual
+    .filter((page) => page.startsWith('docs/reference/'))
+    .flatMap((page) => read(page).split(/^## /m))
+    .filter((section) => !/^(Inputs|Outputs)\n/.test(section))
+    .flatMap((section) => section.match(/^\| \[?`.*/gm) ?? []);
+  expect(rows.length).toBeGreaterThan(500);
+  expect(rows.filter((row, index) => rows.indexOf(row) !== index)).toEqual([]);
 });

@@ -7,7 +7,6 @@ import { temporaryFolder } from './support/folders';
 import { FOREVER } from './support/jobs';
 import { Process, ROOT, runCli, startCli } from './support/processes';
 import { findProgram } from './support/programs';
-import { PYTHON } from './support/python';
 import { script, Stack } from './support/stack';
 
 let stack: Stack;
@@ -161,7 +160,7 @@ it('logs in with a piped token, which only its owner can read', async () => {
 
 /** Runs a snippet of the SDK's page, in a project that has the package. */
 async function runSnippet(language, file, program) {
-  const page = readFileSync(join(ROOT, 'docs/sdk.md'), 'utf8');
+  const page = readFileSync(join(ROOT, 'docs/api.md'), 'utf8');
   const [, snippet] = new RegExp(`\`\`\`${language}\n(.*?)\`\`\``, 's').exec(page);
   const project = temporaryFolder({ [file]: snippet, 'words.txt': 'pear\napple\n' });
   mkdirSync(join(project, 'node_modules'));
@@ -178,6 +177,3 @@ it("runs the docs' JavaScript", () => runSnippet('js', 'flow.mjs', process.execP
 it.skipIf(!findProgram('curl') || !findProgram('jq'))("runs the docs' curl", () =>
   runSnippet('bash', 'flow.sh', 'bash'),
 );
-
-// MLflow's client depends on requests.
-it.skipIf(!PYTHON)("runs the docs' Python", () => runSnippet('python', 'flow.py', PYTHON));

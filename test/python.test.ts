@@ -1,7 +1,7 @@
-import { writeFileSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { temporaryFolder } from './support/folders';
+import { withCommand } from './support/manual';
 import { homeWithDatabase } from './support/postgres';
 import { Process, ROOT, type Settings } from './support/processes';
 import { PATH_WITH_PYTHON, PYTHON } from './support/python';
@@ -24,15 +24,13 @@ describe.skipIf(!PYTHON)('the Python package', { timeout: TIMEOUT }, () => {
   it('passes the type checker', () => expectToPass(['mypy']));
 
   it('passes its tests, on one stack', async () => {
-    const programs = temporaryFolder();
-    const launcher = `#!/bin/sh\nexec "${process.execPath}" "${ROOT}dist/cli.js" "$@"\n`;
-    writeFileSync(join(programs, 'shiftwork'), launcher, { mode: 0o755 });
-    const stack = await Stack.embedded(2, {
-      PATH: [programs, PATH_WITH_PYTHON].join(delimiter),
+    const python = {
+      PATH: PATH_WITH_PYTHON,
       PYTHONPATH: join(PACKAGE, 'src'),
       OMP_NUM_THREADS: '1',
       HF_HUB_DISABLE_TELEMETRY: '1',
-    });
+    };
+    const stack = await Stack.embedded(2, withCommand(python));
     onTestFinished(() => stack.stop());
     const settings = { ...stack.settings, SHIFTWORK_TEST_UNUSED_HOME: await homeWithDatabase() };
     await expectToPass(['pytest', '--basetemp', temporaryFolder()], settings);

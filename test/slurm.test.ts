@@ -4,8 +4,9 @@ import { Client } from '@shiftwork/client';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { temporaryFolder } from './support/folders';
 import { FOREVER } from './support/jobs';
+import { blocksIn, readersFolder, runProgram, saveSpec, withCommand } from './support/manual';
 import { homeWithDatabase } from './support/postgres';
-import { type Process, runCli, startCli } from './support/processes';
+import { type Process, ROOT, runCli, startCli } from './support/processes';
 import { HAS_SLURM, slowly, startSlurm } from './support/slurm';
 import { script } from './support/stack';
 
@@ -126,6 +127,19 @@ describe.skipIf(!HAS_SLURM)('a pool on Slurm', () => {
     );
     await untilNoAllocation();
   }, 400_000);
+
+  it("runs the manual's built-in job in an allocation of its size", async () => {
+    const model = join(ROOT, 'libs/methods/test/fixtures/adversarial/classifier.onnx');
+    const project = await readersFolder({ 'model.onnx': readFileSync(model) });
+    saveSpec(project, blocksIn('docs/walk-through.md', 'yaml')[0]);
+    const [, block] = blocksIn('docs/slurm.md', 'sh');
+    const printed = await runProgram(['sh', '-e', '-c', block], withCommand(settings), project);
+    expect(printed).toMatch(/validation.accuracy/);
+    const [{ attempts }] = (await client.jobs({ name: 'tune' })).items;
+    const worker = (await workers()).find(({ name }) => name === attempts[0].worker);
+    expect(worker).toMatchObject({ pool: 'gpu', threads: 2, memory: 4.5 * 2 ** 30 });
+    await untilNoAllocation();
+  });
 
   it('asks for what a job needs, offers what it gets, and gives way at no cost', async () => {
     const resources = { gpus: 1, threads: 2, memory: '1GiB' };

@@ -1,4 +1,4 @@
-# PostgreSQL, Redis and S3 are yours to provide. docs/deployment.md lists the secret's keys.
+# PostgreSQL, Redis and S3 are yours to provide. docs/reference/settings.md lists the secret's keys.
 apiVersion: v1
 kind: Service
 metadata:

@@ -2,7 +2,7 @@ import type { Argument, Command, Option } from 'commander';
 import type { Schema } from './schema';
 
 /** Their defaults are the machine's name and its number of cores. */
-const MACHINE_FLAGS = ['--name', '--slots'];
+export const MACHINE_FLAGS = ['--name', '--slots'];
 
 /** Describes a command and all below it. Arguments and flags are the fields of a schema. */
 export function describeCommands(command: Command, parent = ''): Record<string, Schema> {

@@ -1,11 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { KindSummary } from '@shiftwork/spec';
+import type { Paths } from './reference-routes';
 import { type Schema, withoutReferences } from './schema';
 
 /** The product's interface, as data. Each field is a JSON file of its name. */
 export interface Contract {
-  openapi: { info: { version: string } };
+  openapi: { info: { version: string }; paths: Paths };
   kinds: { kinds: Record<string, Omit<KindSummary, 'name'>>; $defs?: Record<string, Schema> };
   /** Each command's arguments and flags, as the fields of an object. */
   cli: Record<string, Schema>;

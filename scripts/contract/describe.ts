@@ -14,11 +14,12 @@ export async function describeProduct(server: { url: string; token: string }) {
   // The server's own version has a hash that changes with every line of source.
   openapi.info.version = manifest.version;
   const { items: kinds } = await new Client(server).kinds();
+  const program = createProgram();
   const contract: Contract = {
     openapi,
     kinds: describeKinds(kinds),
-    cli: describeCommands(createProgram()),
+    cli: describeCommands(program),
     exports: describeExports(),
   };
-  return { contract, pages: referencePages(kinds) };
+  return { contract, pages: referencePages(kinds, program, openapi.paths) };
 }

@@ -1,4 +1,4 @@
-/** Mesa's software Vulkan driver, on which WebGPU runs without a GPU. docs/gpus.md sets it up. */
+/** Mesa's software Vulkan driver, on which WebGPU runs without a GPU. `.ci/run` sets it up. */
 const HAS_LAVAPIPE = Boolean(process.env.VK_ICD_FILENAMES?.includes('lvp_icd'));
 
 export const HAS_CUDA = process.env.SHIFTWORK_TEST_GPU === 'cuda';

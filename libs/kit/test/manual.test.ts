@@ -28,6 +28,6 @@ it("runs the guide's training method, which is train where its penalty is off", 
 });
 
 it("runs the guide's first plugin", async () => {
-  const { default: plugin } = await pluginUnder('Writing one');
+  const { default: plugin } = await pluginUnder('A kind with tasks');
   expect((await runInProcess(plugin, {}, { folder })).summary).toEqual({ sum: 385 });
 });

@@ -55,7 +55,7 @@ function workerCommand(): Command {
   return withMachineOptions(new Command('worker'), 1)
     .description('Offer this machine to a server, or to the embedded stack.')
     .addOption(
-      new Option('--name <name>', 'how jobs name it')
+      new Option('--name <name>', "how jobs name it: by default, the machine's name")
         .env('SHIFTWORK_WORKER_NAME')
         .default(readGranted()?.name ?? hostname()),
     )
@@ -81,7 +81,7 @@ function workerCommand(): Command {
 
 function withMachineOptions(declared: Command, fewestSlots: number): Command {
   const options = [
-    new Option('--slots <number>', 'how many threads jobs may book')
+    new Option('--slots <number>', 'how many threads jobs may book: by default, all')
       .env('SHIFTWORK_SLOTS')
       .argParser(wholeNumber(fewestSlots, 4096))
       .default(readGranted()?.threads ?? availableParallelism()),

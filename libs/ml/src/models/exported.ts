@@ -3,7 +3,7 @@ import { InputError, omit } from '@shiftwork/util';
 import { z } from 'zod';
 import { partGiving } from './surgery';
 
-// What the Python package's `export` notes in a model's metadata. docs/python.md lists the keys.
+// What the Python package's `export` notes in a model's metadata.
 
 const EXPORT_KEY = 'shiftwork.export';
 const TEXTS_KEY = 'shiftwork.texts';
