@@ -19,7 +19,7 @@ const RUN_ELSEWHERE = {
   'scripts/command.yaml': { test: 'mlflow.test.ts', by: 'examples/scripts/command.yaml' },
   'scripts/lightning/config.yaml': { test: 'tutorials.test.ts', by: "'lightning'" },
   'scripts/lightning/sweep.yaml': { test: 'tutorials.test.ts', by: "'lightning'" },
-  'scripts/pytorch/population.yaml': { test: 'tutorials.test.ts', by: 'population.yaml' },
+  'scripts/population/sweep.yaml': { test: 'populations.test.ts', by: 'scripts/population' },
   'scripts/pytorch/sweep.yaml': { test: 'tutorials.test.ts', by: "'pytorch'" },
   'scripts/trainer/sweep.yaml': { test: 'tutorials.test.ts', by: "'trainer'" },
   'scripts/sweep.yaml': { test: 'mlflow.test.ts', by: 'examples/scripts/sweep.yaml' },

@@ -1,5 +1,11 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { uploadInputs } from '@shiftwork/client';
+import { readDocument, setPath } from '@shiftwork/spec';
 import { afterAll, beforeAll, expect, it } from 'vitest';
 import { childrenOf } from './support/jobs';
+import { ROOT } from './support/processes';
+import { findProgram } from './support/programs';
 import { script, Stack } from './support/stack';
 
 let stack: Stack;
@@ -38,6 +44,18 @@ it("carries a script's state from one generation to the next, and from member to
     expect(line[2].objective).toBe(total);
   }
   expect(schedules[1].trial).toBe(schedules[4].trial);
+});
+
+it.skipIf(!findProgram('python3'))("trains each of the example's epochs once", async () => {
+  const folder = join(ROOT, 'examples/scripts/population');
+  const written = readDocument(readFileSync(join(folder, 'sweep.yaml'), 'utf8'));
+  const spec = setPath(written, 'params.search.population', 2);
+  const sweep = await stack.run(await uploadInputs(stack.client, spec, folder));
+  expect([sweep.status, sweep.warnings]).toEqual(['succeeded', []]);
+  const members = await childrenOf(stack, sweep.id);
+  const curves = await Promise.all(members.map(({ id }) => stack.client.metrics(id)));
+  const epochs = curves.map(({ items }) => items.map(({ step }) => step).join());
+  expect(epochs.sort()).toEqual(['0,1,2,3', '4,5,6,7', '8,9,10,11'].flatMap((one) => [one, one]));
 });
 
 it('gives a member that never changes the model of one unbroken training', async () => {

@@ -83,23 +83,6 @@ describe.skipIf(!PYTHON)('a script with no line for Shiftwork', { timeout: 600_0
     expect(poor.status).toBe('pruned');
   });
 
-  it('in plain PyTorch continues from generation to generation of a population', async () => {
-    const folder = join(ROOT, 'examples/scripts/pytorch');
-    const written = readDocument(readFileSync(join(folder, 'population.yaml'), 'utf8'));
-    const search = { ...written.params.search, population: 2, generations: 2 };
-    const spec = setPath(
-      setPath(written, 'params.search', search),
-      `params.job.${search.budget}`,
-      2,
-    );
-    const sweep = await stack.run(await uploadInputs(stack.client, spec, folder));
-    expect([sweep.status, sweep.warnings]).toEqual(['succeeded', []]);
-    const members = await childrenOf(stack, sweep.id);
-    const curves = await Promise.all(members.map(({ id }) => stack.client.metrics(id)));
-    const epochs = curves.map(({ items }) => items.map(({ step }) => step));
-    expect(epochs.sort()).toEqual([[0], [0], [1], [1]]);
-  });
-
   // An epoch has 188 batches. Lightning numbers them from 0.
   it.each([
     ['lightning', 'trainer.max_epochs', 187],

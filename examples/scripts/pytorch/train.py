@@ -27,7 +27,6 @@ if os.path.exists("checkpoint.pt"):
     checkpoint = torch.load("checkpoint.pt")
     model.load_state_dict(checkpoint["model"])
     optimizer.load_state_dict(checkpoint["optimizer"])
-    optimizer.param_groups[0]["lr"] = args.lr  # The saved state has the earlier rate.
     first_epoch = checkpoint["epoch"] + 1
 
 writer = SummaryWriter()

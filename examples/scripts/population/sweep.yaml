@@ -1,15 +1,15 @@
-# Population-based training of train.py, which resumes from its checkpoint.pt in each generation.
+# Population-based training of a script, which needs only python3.
 # The output "schedules" has the learning rates that led to each survivor.
 kind: sweep
-name: digits-population
+name: population
 params:
   job:
     kind: command
     inputs: { code: . }
     params:
-      command: [python, train.py]
+      command: [python3, train.py]
       args: { epochs: 12 }
   space:
-    params.args.lr: { min: 1e-4, max: 1, log: true }
+    params.args.lr: { min: 1e-3, max: 0.3, log: true }
   search: { name: pbt, population: 4, generations: 3, budget: params.args.epochs }
-  objective: { metric: val/accuracy }
+  objective: { metric: loss }
