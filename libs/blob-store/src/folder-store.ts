@@ -28,7 +28,7 @@ export class FolderStore implements Store {
   moveIn(key: string, path: string): Promise<void> {
     return this.publish(key, async (partial) => {
       await move(path, partial);
-      await flush(partial);
+      await flushFile(partial);
     });
   }
 
@@ -99,7 +99,7 @@ async function move(from: string, to: string): Promise<void> {
   }
 }
 
-async function flush(path: string): Promise<void> {
+export async function flushFile(path: string): Promise<void> {
   const file = await open(path, 'r+');
   try {
     await file.datasync();

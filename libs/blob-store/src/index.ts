@@ -1,2 +1,3 @@
+export { flushFile } from './folder-store';
 export * from './open-store';
 export * from './store';

@@ -7,7 +7,7 @@ import { codeOf } from '@shiftwork/util';
 
 const LARGEST_INLINE = 32 * 1024;
 
-type Transport = Pick<SupervisorCalls, 'storeFile' | 'fetchScratch' | 'discardPayload'>;
+type Transport = Pick<SupervisorCalls, 'handOverFile' | 'fetchScratch' | 'discardPayload'>;
 
 /**
  * Sends bytes to other processes. Its file operations are synchronous on purpose: each turn of the
@@ -22,9 +22,9 @@ export class Payloads {
   async store(area: Area, parts: Iterable<Uint8Array>): Promise<StoredBlob> {
     const path = this.write(parts);
     try {
-      return await this.supervisor.storeFile(area, path);
+      return await this.supervisor.handOverFile(area, path);
     } finally {
-      rmSync(path);
+      rmSync(path, { force: true });
     }
   }
 

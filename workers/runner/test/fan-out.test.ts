@@ -56,7 +56,7 @@ class World {
 
   private supervisor() {
     return {
-      storeFile: async (_, path) => {
+      handOverFile: async (_, path) => {
         const blob = await hashFile(path);
         this.blobs.set(blob.sha256, readFileSync(path));
         return blob;

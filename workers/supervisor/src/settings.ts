@@ -1,3 +1,4 @@
+import type { Store } from '@shiftwork/blob-store';
 import type { Gpu } from '@shiftwork/protocol';
 import type { Logger } from 'pino';
 
@@ -43,6 +44,8 @@ export interface SupervisorSettings {
   watchdogPath: string;
   /** Whether it shares its process with the server, which then freezes with it, and ends no lease. */
   isEmbedded?: boolean;
+  /** The server's store, where that is a folder of this machine. */
+  store?: Pick<Store, 'moveIn'>;
   /** Whether its machine is lent to it, so that it must not start unless it can take work. */
   isAllocated?: boolean;
   /** The time between checkpoints, and so the most work that a crash loses. */

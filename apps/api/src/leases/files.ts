@@ -35,7 +35,7 @@ export class LeaseFiles {
         ? await this.blobs.vouchFor(request)
         : (await store.sizeOf(key)) === request.size;
     const url = await (isUpload ? store.uploadUrl(key, request.size) : store.downloadUrl(key));
-    return { isStored, url: url ?? null };
+    return { isStored, url: url ?? null, key };
   }
 
   async read(holding: Holding, place: Place): Promise<Readable> {

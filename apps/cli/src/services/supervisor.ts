@@ -12,7 +12,16 @@ import { kindsForWorker, runnerArguments } from './plugins';
 
 type Given = Pick<
   SupervisorSettings,
-  'url' | 'serverHost' | 'token' | 'queueUrl' | 'name' | 'pool' | 'slots' | 'logger' | 'isEmbedded'
+  | 'url'
+  | 'serverHost'
+  | 'token'
+  | 'queueUrl'
+  | 'name'
+  | 'pool'
+  | 'slots'
+  | 'logger'
+  | 'isEmbedded'
+  | 'store'
 > & { gpus: string; mount?: string[]; passEnv?: string[]; scratch?: string };
 
 export async function startSupervisor(given: Given, allowCommands: boolean): Promise<Supervisor> {

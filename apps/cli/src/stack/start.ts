@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { readFile, rm, writeFile } from 'node:fs/promises';
 import { hostname } from 'node:os';
+import { openStore } from '@shiftwork/blob-store';
 import { freePort, type LocalPostgres, startPostgres } from '@shiftwork/embedded';
 import { codeOf, InputError, unlessMissing } from '@shiftwork/util';
 import { inHome } from '../paths';
@@ -59,6 +60,7 @@ async function startServices(postgres: LocalPostgres, options: StackOptions, sto
   const logger = createLogger('warn');
   const token = await adminToken();
   const queueUrl = postgres.url;
+  const storage = inHome('storage');
   await rm(inHome('staging'), { recursive: true, force: true });
   const serve = (port: number) =>
     startServer({
@@ -66,7 +68,7 @@ async function startServices(postgres: LocalPostgres, options: StackOptions, sto
       port,
       databaseUrl: postgres.url,
       queueUrl,
-      storage: inHome('storage'),
+      storage,
       adminToken: token,
       logger,
     });
@@ -93,6 +95,7 @@ async function startServices(postgres: LocalPostgres, options: StackOptions, sto
       passEnv,
       scratch,
       logger,
+      store: await openStore(storage),
     };
     const supervisor = await startSupervisor({ ...settings, isEmbedded: true }, true);
     stops.push(() => supervisor.stop());

@@ -189,4 +189,6 @@ export type Corruption = z.output<typeof corruptionSchema>;
 export interface Transfer {
   isStored: boolean;
   url: string | null;
+  /** Its place in the store, for a worker that shares the server's disk. */
+  key: string;
 }

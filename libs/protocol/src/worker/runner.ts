@@ -64,6 +64,8 @@ export interface SupervisorCalls {
   fetchCheckpoint(): Promise<string | undefined>;
   discardPayload(payload: LocalPayload): Promise<void>;
   storeFile(area: Area, path: string): Promise<StoredBlob>;
+  /** The same for a file that is not needed any more, and may be gone afterwards. */
+  handOverFile(area: Area, path: string): Promise<StoredBlob>;
   recordMetrics(step: number, values: Record<string, number>): void;
   recordProgress(progress: Progress): void;
   recordTasks(countsByWorker: Record<string, number>): void;

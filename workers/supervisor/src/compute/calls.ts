@@ -1,4 +1,5 @@
 import type { RunnerAssignment, SupervisorCalls } from '@shiftwork/protocol';
+import { moveToStore } from '../files/transfers';
 import type { Work } from '../work';
 import type { PayloadTransport } from './payload-transport';
 
@@ -7,13 +8,15 @@ export function supervisorCalls(
   work: Work,
   transport: PayloadTransport,
 ): Omit<SupervisorCalls, 'wantHelpers' | 'dispatch'> {
-  const { api, assignment, files, reporter } = work;
+  const { api, assignment, files, reporter, settings } = work;
   return {
     fetchContent: (content) => files.fetchContent(content),
     fetchScratch: (blob) => files.fetchScratch(blob),
     fetchCheckpoint: () => files.fetchCheckpoint(assignment.checkpoint),
     discardPayload: (payload) => transport.discard(payload),
     storeFile: (area, path) => files.storeFile(area, path),
+    handOverFile: (area, path) =>
+      settings.store ? moveToStore(api, area, path, settings.store) : files.storeFile(area, path),
     recordMetrics: (step, values) =>
       Object.entries(values).forEach(([key, value]) => reporter.recordPoint(key, step, value)),
     recordProgress: (progress) => reporter.update({ progress }),

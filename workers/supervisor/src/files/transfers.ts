@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { bufferSizeFor, gather, hashFile, saveAndHash } from '@shiftwork/archives';
+import { flushFile, type Store } from '@shiftwork/blob-store';
 import { hasStatus, watchedFetch } from '@shiftwork/client';
 import type { Area } from '@shiftwork/protocol';
 import type { StoredBlob } from '@shiftwork/spec';
@@ -70,6 +71,22 @@ export async function upload(api: LeaseApi, area: Area, path: string): Promise<S
       ? put(url, path, blob.size)
       : api.upload(area, blob.sha256, () => readInPieces(path, blob.size)));
   }, RETRYING);
+  return blob;
+}
+
+/** A large model's checkpoint takes seconds to copy, and no time to rename. */
+export async function moveToStore(
+  api: LeaseApi,
+  area: Area,
+  path: string,
+  store: Pick<Store, 'moveIn'>,
+): Promise<StoredBlob> {
+  // The store would wait for the disk, which can as well write while the file is hashed.
+  const [blob] = await Promise.all([hashFile(path), flushFile(path)]);
+  const { isStored, key } = await api.planTransfer({ area, ...blob, direction: 'upload' });
+  if (!isStored) {
+    await store.moveIn(key, path);
+  }
   return blob;
 }
 
