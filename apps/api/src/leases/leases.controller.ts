@@ -85,6 +85,7 @@ export class LeasesController {
   }
 
   @Post('transfers')
+  @ReadsBody('report')
   planTransfer(
     @Holder() holding: Holding,
     @Body({ schema: transferRequestSchema }) request: TransferRequest,
@@ -98,6 +99,7 @@ export class LeasesController {
   }
 
   @Post('bundles')
+  @ReadsBody('report')
   async downloadBundle(
     @Holder() holding: Holding,
     @Body({ schema: bundleRequestSchema }) { blobs }: BundleRequest,

@@ -15,6 +15,7 @@ export async function runAttempt(
   const finished = new AbortController();
   const transport = new PayloadTransport(work);
   let listening: Promise<void> | undefined;
+  work.files.prefetch(Object.values(work.assignment.files));
   runner.output.onLine = (stream, line) => work.reporter.log(stream, line);
   const peer = await runner.connect({
     ...supervisorCalls(work, transport),

@@ -30,7 +30,12 @@ export class RunnerProcess {
   constructor(path: string, parameters: string[], slots: number, watchdog: Watchdog) {
     this.group = new ProcessGroup(watchdog, () =>
       fork(path, parameters, {
-        env: { ...scrubbedEnvironment(), UV_THREADPOOL_SIZE: String(Math.max(LEAST_POOL, slots)) },
+        env: {
+          ...scrubbedEnvironment(),
+          UV_THREADPOOL_SIZE: String(Math.max(LEAST_POOL, slots)),
+          // In huge pages, a large model's memory takes far fewer faults when it is first written.
+          GLIBC_TUNABLES: 'glibc.malloc.hugetlb=1',
+        },
         execArgv: ['--expose-gc'],
         stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
         serialization: 'advanced',

@@ -10,7 +10,7 @@ import {
   type StoredBlob,
   writeManifest,
 } from '@shiftwork/spec';
-import { chunk, InputError } from '@shiftwork/util';
+import { chunk, InputError, inTurn } from '@shiftwork/util';
 import type { LeaseApi } from '../leases/lease-api';
 import { mapFiles } from './map-files';
 import type { Cache } from './cache';
@@ -42,6 +42,11 @@ export class LeaseFiles {
       return this.fetchArtifact(content, content.filename);
     }
     return this.fetchFolder(content);
+  }
+
+  /** While the runner opens one input, the next is on its way. A fault shows when that is asked for. */
+  prefetch(contents: Content[]): void {
+    inTurn(contents, (content) => this.fetchContent(content)).catch(() => {});
   }
 
   /** The path of a copy of an input, which nobody else reads. */
@@ -146,10 +151,11 @@ export class LeaseFiles {
       // A sweep's trials start together, and would each download the whole folder.
       const key = `bundles/${folder.sha256}/${index}`;
       const paths = await this.cache.inTurn(key, () => this.fetchSmallFiles(files));
+      const folders = new Set(files.map(({ path }) => dirname(join(root, path))));
+      await mapFiles([...folders], (path) => mkdir(path, { recursive: true }));
       await mapFiles(files, async (file) => {
         this.stopping.throwIfAborted();
         const path = join(root, file.path);
-        await mkdir(dirname(path), { recursive: true });
         await place(paths.get(file.sha256) ?? (await this.fetchArtifact(file, file.path)), path);
       });
     });
