@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import type { Spec } from '@shiftwork/spec';
 import { CODE_VERSION } from '@shiftwork/util';
 import type { DataSource, EntityManager } from 'typeorm';
+import { prepared } from '../database/client';
 import { JobRow } from '../database/entities';
 import { takeLock } from '../database/locks';
 import { wake } from '../database/notify';
@@ -22,12 +23,12 @@ const UNDER_WAY = `
     AND ${asked('original', 'resources,memory')} <= ${asked('step', 'resources,memory')}
   )`;
 
-const STEPS_TO_SETTLE = `
+const STEPS_TO_SETTLE = prepared(`
   SELECT id, reuse_key AS key FROM jobs AS step
   WHERE is_held AND status = 'queued' AND (waiting_for IS NULL OR NOT EXISTS (
     SELECT FROM jobs AS original WHERE original.reuse_key = step.reuse_key AND ${UNDER_WAY}
   ))
-  ORDER BY number`;
+  ORDER BY number`);
 
 // The key holds the server's code version, and a worker may have run another.
 const ORIGINAL = `

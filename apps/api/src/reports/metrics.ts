@@ -6,6 +6,7 @@ import {
 } from '@shiftwork/protocol';
 import type { Page } from '@shiftwork/spec';
 import type { EntityManager } from 'typeorm';
+import { prepared } from '../database/client';
 import type { JobRow, Span } from '../database/entities';
 import { type AddedSpans, ISO_TIME, pageOf, readCursor, SPAN_OF_ADDED } from './sequences';
 
@@ -16,7 +17,7 @@ const LIVE_POINTS = `
 
 // Batches come in order and under the job's lock, so a repeated one is told by its sequence, which
 // is cheaper than ON CONFLICT.
-const INSERT_POINTS = `
+const INSERT_POINTS = prepared(`
   WITH added AS (
     INSERT INTO metrics (job_id, attempt, sequence, key, step, value, time)
     SELECT $1, $2, $3 + place - 1, key, step, value, to_timestamp(milliseconds / 1000)
@@ -24,7 +25,7 @@ const INSERT_POINTS = `
       WITH ORDINALITY AS point (key, step, value, milliseconds, place)
     WHERE $3 > (SELECT coalesce(max(sequence), 0) FROM metrics WHERE job_id = $1 AND attempt = $2)
     RETURNING attempt, sequence
-  ) ${SPAN_OF_ADDED}`;
+  ) ${SPAN_OF_ADDED}`);
 
 export async function insertPoints(
   transaction: EntityManager,
