@@ -6,11 +6,16 @@ import type { Order, Reply } from './decoder-main';
 /** The main thread, which gathers the batches, could not keep up with more. */
 const MOST_THREADS = 16;
 
+/** Pixels lie outside the heap, and are freed only as often as that is collected. */
+const resourceLimits = { maxYoungGenerationSizeMb: 2 };
+
 /** A thread with its own queue, so that it goes on while a step blocks the event loop. */
 class Decoder {
   readonly waiting: ((reply: Reply) => void)[] = [];
   // All built code lies in one folder.
-  private readonly worker = new Worker(new URL('./decoder.js', import.meta.url));
+  private readonly worker = new Worker(new URL('./decoder.js', import.meta.url), {
+    resourceLimits,
+  });
 
   constructor(onDeath: (dead: Decoder) => void) {
     this.worker.on('message', (reply: Reply) => {
@@ -55,8 +60,8 @@ export class Decoders {
 
   private async ask(order: Order): Promise<Header | Uint8Array> {
     // Unless the main thread holds libvips too, it is unloaded at the exit while its threads run.
-    await (library ??= import('sharp'));
-    const reply = await this.leastBusy().ask(order);
+    library ??= import('sharp');
+    const [reply] = await Promise.all([this.leastBusy().ask(order), library]);
     if ('fault' in reply) {
       throw reply.isOfInput ? new InputError(reply.fault) : new Error(reply.fault);
     }

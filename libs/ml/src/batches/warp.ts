@@ -22,7 +22,9 @@ export function warpImages(images: Value, warps: Value): Value {
   const rows = ops.reshape(ops.transpose(images, [0, 2, 3, 1]), [count, height, -1]);
   const moved = warpLines(rows, ops.item(byAxis, 0));
   const columns = ops.reshape(ops.swapLastAxes(moved), [count, width, -1]);
-  return ops.reshape(ops.swapLastAxes(warpLines(columns, ops.item(byAxis, 1))), images.shape);
+  const warped = warpLines(columns, ops.item(byAxis, 1));
+  // Reshaped first, since a program copies a result that ends in a reshape.
+  return ops.transpose(ops.reshape(warped, [count, width, -1, height]), [0, 2, 3, 1]);
 }
 
 /** Along the second of three axes. Each block gathers the few old lines that it blends. */
