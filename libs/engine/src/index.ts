@@ -26,6 +26,7 @@ export {
   sourceOf,
 } from './onnx/flow';
 export * from './onnx/graph';
+export { DATA_TYPE_CODES } from './onnx/protobuf';
 export { readOnnx, type SideFiles } from './onnx/read';
 export * from './runtime/device';
 export {

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { writeNpz } from '@shiftwork/datasets';
-import { mean, Model, numbersOf, slice, tensor } from '@shiftwork/engine';
+import { mean, Model, nodeOf, numbersOf, slice, tensor } from '@shiftwork/engine';
 import { buildModel, architectures, parseWithSideFiles, standardize } from '@shiftwork/ml';
 import { Random } from '@shiftwork/random';
 import { range } from '@shiftwork/util';
@@ -55,6 +55,42 @@ const floats = (shape, valueAt) => ({
 });
 const axes = floats([5, 5], (cell) => Number(cell % 6 === 0) * 3);
 const ready = (arrays) => ({ model: classifier, text: fileWith(writeNpz(arrays), 'text.npz') });
+
+describe('from a sentence encoder', () => {
+  const vocab = { '[PAD]': 0, '[UNK]': 1, big: 2, cat: 3, dog: 4 };
+  const words = { type: 'WordPiece', vocab, unk_token: '[UNK]', continuing_subword_prefix: '##' };
+  const tokenizer = { ...JSON.parse(readFileSync(clip.tokenizer, 'utf8')), model: words };
+  Object.assign(tokenizer, { added_tokens: [], normalizer: null, post_processor: null });
+  Object.assign(tokenizer, { pre_tokenizer: { type: 'WhitespaceSplit' }, padding: null });
+  const port = (name, dtype, ...rest) => ({ name, dtype, shape: ['rows', 'tokens', ...rest] });
+  // Each token's vector is an axis, so padding that counted would show along the first.
+  const encoder = new Model({
+    opset: 11,
+    inputs: [port('input_ids', 'int64'), port('attention_mask', 'int64')],
+    outputs: [port('last_hidden_state', 'float32', 5)],
+    nodes: [nodeOf('Gather', 'last_hidden_state', ['table', 'input_ids'])],
+    initializers: { table: tensor(axes.data, axes.shape) },
+    metadata: {},
+  });
+  const inputsWith = (options) => ({
+    model: classifier,
+    textEncoder: { from: fileWith(encoder.write(), 'sentences.onnx'), ...options },
+    tokenizer: fileWith(JSON.stringify(tokenizer), 'tokenizer.json'),
+  });
+  const params = { classes: ['big big cat', 'dog'], template: '{}' };
+
+  it("takes the mean of each text's own tokens", async () => {
+    const means = [0, 0, 2, 1, 0, 0, 0, 0, 0, 3];
+    const byHand = await build(ready({ names: floats([2, 5], (cell) => means[cell]) }));
+    expect(await build(inputsWith({ pooling: 'mean' }), params)).toEqual(near(byHand));
+  });
+
+  it('pools only on request, and only tokens', async () => {
+    expect(await refusal(specOf(inputsWith({}), params))).toContain('set "pooling: mean"');
+    const textEncoder = { from: clip.textEncoder, pooling: 'mean' };
+    expect(await refusal(specOf({ ...clip, textEncoder }))).toContain('Remove "pooling"');
+  });
+});
 
 describe('from ready embeddings', () => {
   it('matches classes by name, and prefers templates to names', async () => {

@@ -1,15 +1,25 @@
-import { count, fileInput, oneOrMany, positiveNumber } from '@shiftwork/spec';
+import { count, fileInput, input, oneOrMany, positiveNumber, source } from '@shiftwork/spec';
 import type { FieldError } from '@shiftwork/util';
 import { z } from 'zod';
 
 export const NAME_SLOT = /\{(?:name)?\}/g;
+
+const textEncoderInput = input({
+  from: source.describe('An ONNX file, or a folder with one and its weights.'),
+  pooling: z
+    .literal('mean')
+    .optional()
+    .describe('For a sentence encoder that gives a vector for each token: take their mean.'),
+});
+
+export type TextEncoderInput = z.output<typeof textEncoderInput>;
 
 /** For any kind that needs class texts. `loadTexts` reads them. */
 export const textInputs = {
   text: fileInput
     .optional()
     .describe('Ready embeddings as NPZ, or a JSON map of class names to descriptions.'),
-  textEncoder: fileInput.optional().describe('An ONNX model from token ids to embeddings.'),
+  textEncoder: textEncoderInput.optional().describe('An ONNX model from token ids to embeddings.'),
   tokenizer: fileInput
     .optional()
     .describe("The text encoder's tokenizer.json, unless it carries its own."),

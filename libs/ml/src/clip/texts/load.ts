@@ -43,7 +43,7 @@ export async function loadTexts(
   }
   const described = file && (await explaining(name, () => readDescriptions(file)));
   const encoder = textEncoder
-    ? await loadTextEncoder(job, textEncoder.from, tokenizer?.from)
+    ? await loadTextEncoder(job, textEncoder, tokenizer?.from)
     : model && (await loadOwnTextEncoder(job, model.from));
   if (described && !encoder) {
     throw new InputError(`${name}: It holds words. Add inputs.textEncoder and inputs.tokenizer.`);

@@ -4,7 +4,8 @@ import type { Context } from '@shiftwork/job-runtime';
 import { at, chunk, explaining, InputError, messageOf, range } from '@shiftwork/util';
 import { carriedTexts, isWholeClip } from '../../models/exported';
 import { readModel } from '../../models/read-model';
-import { DEFAULT_TEMPLATE } from '../options';
+import { extended } from '../../models/surgery';
+import { DEFAULT_TEMPLATE, type TextEncoderInput } from '../options';
 import { towerOf } from '../towers';
 import type { Vector } from '../vectors';
 import { readJson } from './json-file';
@@ -135,18 +136,42 @@ export class TextEncoder {
 function requireRows(embeddings: Value): Value {
   if (embeddings.rank !== 2) {
     const fault = `Its output has the shape ${ops.formatShape(embeddings.shape)}`;
-    throw new InputError(`${fault}. Export it with one vector for each text, as "text_embeds".`);
+    const other = 'or for a sentence encoder set "pooling: mean"';
+    throw new InputError(
+      `${fault}. Export it with one vector for each text, as "text_embeds", ${other}.`,
+    );
   }
   return embeddings;
 }
 
+/** The mean over a text's own tokens, as sentence-transformers pools them. */
+function withMeanPooling({ graph }: ops.Model): ops.Model {
+  const tokens = graph.outputs.find(({ shape }) => shape.length === 3);
+  const mask = graph.inputs.find((port) => roleOf(port) === 'mask');
+  if (!tokens || !mask) {
+    const need = 'To be pooled, it must take an attention mask and give a vector for each token';
+    throw new InputError(`${need}. Remove "pooling".`);
+  }
+  const nodes = [
+    ops.nodeOf('Cast', 'pooling.mask', [mask.name], { to: ops.DATA_TYPE_CODES.float32 }),
+    ops.nodeOf('LpNormalization', 'pooling.shares', ['pooling.mask'], { axis: 1, p: 1 }),
+    ops.nodeOf('Reshape', 'pooling.rows', ['pooling.shares', 'pooling.shape']),
+    ops.nodeOf('MatMul', 'pooling.mean', ['pooling.rows', tokens.name]),
+    ops.nodeOf('Flatten', 'pooling.embeddings', ['pooling.mean']),
+  ];
+  const initializers = { 'pooling.shape': ops.tensor([0, 1, -1], [3], 'int64') };
+  const output = { ...tokens, name: 'pooling.embeddings', shape: tokens.shape.toSpliced(1, 1) };
+  return extended(graph, [{ nodes, initializers }], [output]);
+}
+
 /** Without a tokenizer, the encoder must carry its own. */
-export async function loadTextEncoder(job: Context, encoder: string, tokenizer?: string) {
-  const file = await job.files.open(encoder);
+export async function loadTextEncoder(job: Context, encoder: TextEncoderInput, tokenizer?: string) {
+  const file = await job.files.open(encoder.from);
   const given = tokenizer === undefined ? undefined : await loadTokenizer(job, tokenizer);
-  return explaining(`inputs.textEncoder (${file.filename})`, async () =>
-    encoderOf(job, await readModel(file), given),
-  );
+  return explaining(`inputs.textEncoder (${file.filename})`, async () => {
+    const model = await readModel(file);
+    return encoderOf(job, encoder.pooling ? withMeanPooling(model) : model, given);
+  });
 }
 
 /** The text half of `inputs.model`, if the Python package exported a whole CLIP. */
