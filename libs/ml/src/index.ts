@@ -42,7 +42,7 @@ export * from './models/features/taps';
 export * from './models/fit';
 export { fitData, fitRows, fitShape } from './models/fit-data';
 export * from './models/load-model';
-export { NEW_HEAD } from './models/new-head';
+export { NEW_HEAD, withNewHead } from './models/new-head';
 export { finalSoftmax, withoutFinalSoftmax } from './models/outputs';
 export { takesBytes } from './models/pixel-scale';
 export * from './models/predictor';

@@ -1,7 +1,7 @@
 import { type BlockShape, NetworkBuilder, standardResnet } from '@shiftwork/ml';
 import { count } from '@shiftwork/spec';
 import { at } from '@shiftwork/util';
-import { classifierOf, defineArchitecture, normalizationOptions } from './architecture';
+import { classifierOf, classifierOptions, defineArchitecture } from './architecture';
 import type { WeightsFile } from './weights-file';
 
 const IMAGENET = { mean: [0.485, 0.456, 0.406], std: [0.229, 0.224, 0.225] };
@@ -15,15 +15,16 @@ export const resnet = defineArchitecture({
   },
   options: {
     size: count.default(224).describe("The images' side, in pixels. The weights suit any."),
-    ...normalizationOptions(IMAGENET),
+    ...classifierOptions(IMAGENET),
   },
-  create({ size, ...normalization }, { weights, random }) {
+  create({ size, ...options }, context) {
+    const { weights, random } = context;
     const shape = [3, size, size];
     const classes = at(weights.shapeOf('fc.weight'), 0);
     const network = new NetworkBuilder(shape, random);
     const features = standardResnet(network, blocksIn(weights));
     const model = network.finish(network.linear('fc', features, classes));
-    return classifierOf(weights.fill(model), shape, classes, normalization);
+    return classifierOf(weights.fill(model), shape, classes, options, context);
   },
 });
 

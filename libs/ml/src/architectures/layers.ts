@@ -13,10 +13,18 @@ export function silu(network: NetworkBuilder, input: Features): Features {
   return network.add('Mul', `${input.name}.silu`, [input.name, gate.name], input.shape);
 }
 
-export function layerNorm(network: NetworkBuilder, name: string, input: Features): Features {
+export function layerNorm(
+  network: NetworkBuilder,
+  name: string,
+  input: Features,
+  epsilon = 1e-5,
+): Features {
   const scale = network.store(`${name}.weight`, filled(input.shape.slice(-1), 1));
   const shift = network.store(`${name}.bias`, filled(input.shape.slice(-1), 0));
-  return network.add('LayerNormalization', name, [input.name, scale, shift], input.shape);
+  const operands = [input.name, scale, shift];
+  return network.add('LayerNormalization', name, operands, input.shape, {
+    epsilon: { float: epsilon },
+  });
 }
 
 /** Along the first axis of each row: channels, or tokens. */
