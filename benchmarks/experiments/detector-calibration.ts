@@ -12,7 +12,7 @@ import type { Summary } from '@shiftwork/spec';
 import { at, entry, meanOf, range } from '@shiftwork/util';
 import { marginsOf } from '../../libs/methods/src/calibration/margins';
 import { calibrate } from '../../libs/methods/src/calibration/run';
-import { train } from '../../libs/methods/src/supervised/train/run';
+import { train } from '../../libs/methods/src/supervised/train';
 import { printRow } from '../setting';
 
 const PIXELS = 28 * 28;

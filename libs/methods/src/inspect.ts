@@ -8,7 +8,7 @@ import { implementations } from './implementations';
 /** The side at which a model that takes images of any size is described. */
 const USUAL_SIDE = 224;
 
-export interface NormLayer {
+interface NormLayer {
   name: string;
   /** The ONNX operator, or "in plain operators". */
   type: string;

@@ -7,12 +7,15 @@ type SchemaOf<Name extends string, Options extends z.ZodRawShape> = ReturnType<
   typeof algorithm<Name, Options>
 >;
 
+/** Some options as a spec gives them, with their defaults filled in. */
+export type OptionsOf<Options extends z.ZodRawShape> = z.output<z.ZodObject<Options>>;
+
 export interface MethodDefinition<Name, Options extends z.ZodRawShape, Context, Made> {
   name: Name;
   description: string;
   paper?: Paper;
   options: Options;
-  create(options: z.output<z.ZodObject<Options>>, context: Context): Made;
+  create(options: OptionsOf<Options>, context: Context): Made;
 }
 
 /** One algorithm of a family: its options, and how to make it from them. */

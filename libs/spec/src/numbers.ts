@@ -20,6 +20,13 @@ export const nonNegativeNumber = numeric(z.number().min(0));
 export const fraction = numeric(z.number().min(0).max(1));
 export const wholeNumber = numeric(z.number().int().min(0));
 export const count = numeric(z.number().int().min(1));
+export const positiveFraction = numeric(z.number().positive().max(1));
+export const fractionBelowOne = numeric(z.number().min(0).lt(1));
+export const properFraction = numeric(z.number().gt(0).lt(1));
+
+export function integerBetween(least: number, most: number) {
+  return numeric(z.number().int().min(least).max(most));
+}
 
 function readSeconds(value: unknown): unknown {
   const number = readNumber(value);

@@ -1,5 +1,5 @@
 // Its `mapValues` and `groupBy` are not used, since they mishandle the key `__proto__`.
-export { chunk, clamp, mean as meanOf, omit } from 'es-toolkit';
+export { chunk, clamp, mean as meanOf, memoize, omit } from 'es-toolkit';
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);

@@ -11,10 +11,13 @@ export async function mapInTurn<From, To>(
 }
 
 /** The same for a list. */
-export async function inTurn<Item, Result>(items: Item[], work: (item: Item) => Promise<Result>) {
+export async function inTurn<Item, Result>(
+  items: readonly Item[],
+  work: (item: Item, index: number) => Promise<Result>,
+) {
   const results: Result[] = [];
-  for (const item of items) {
-    results.push(await work(item));
+  for (const [index, item] of items.entries()) {
+    results.push(await work(item, index));
   }
   return results;
 }

@@ -4,9 +4,9 @@ export { SURGICAL_BLOCKS } from './adapters/surgical';
 export {
   type Adapter,
   type AdapterContext,
+  AdapterRun,
   KEEP_BATCH_NORM,
   requireBatchNorm,
   UnsuitableError,
 } from './parts/adapter';
-export { AdapterRun } from './parts/adapter-run';
 export type { ChosenAdapter } from './parts/wrappers';

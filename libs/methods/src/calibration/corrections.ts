@@ -1,10 +1,15 @@
 import type { Tensor } from '@shiftwork/engine';
 import type { Context } from '@shiftwork/job-runtime';
-import { detectionMetrics, findRoot, fitTemperature, TEMPERATURE_SCALING } from '@shiftwork/ml';
-import { family, methodDefiner, numeric, type Paper } from '@shiftwork/spec';
+import {
+  detectionMetrics,
+  findRoot,
+  fitTemperature,
+  TEMPERATURE_SCALING,
+  type Warn,
+} from '@shiftwork/ml';
+import { family, methodDefiner, type Paper, properFraction } from '@shiftwork/spec';
 import { at, InputError, meanOf, sumOf } from '@shiftwork/util';
 import { extent } from 'simple-statistics';
-import { z } from 'zod';
 import { byClass, Density, gridOver, marginsOf } from './margins';
 
 export const CALIBRATED_DETECTORS: Paper = {
@@ -76,7 +81,7 @@ const labelFree = defineCorrection({
   description: 'The threshold that balances the kernel density of all rows. It reads no labels.',
   paper: CALIBRATED_DETECTORS,
   options: {
-    realShare: numeric(z.number().gt(0).lt(1))
+    realShare: properFraction
       .default(0.5)
       .describe('The share of the rows that is thought to be real: of the first class.'),
   },
@@ -171,7 +176,7 @@ function labelledMargins({ logits, labels, warn }: CorrectionContext) {
   return { margins, real, fake };
 }
 
-function warnOfAssumedShare(warn: CorrectionContext['warn'], realShare: number): void {
+function warnOfAssumedShare(warn: Warn, realShare: number): void {
   const assumption = `It assumes that the first class has a share of ${realShare} in inputs.data`;
   warn(`${assumption}. Another mix moves the threshold the wrong way.`);
 }

@@ -1,4 +1,5 @@
 import { dataInput } from '@shiftwork/datasets';
+import type { Environment, JobContext } from '@shiftwork/job-runtime';
 import { batchSize, modelInput } from '@shiftwork/ml';
 import { choiceList, defineKind, labelOf, oneOrNamed } from '@shiftwork/spec';
 import { z } from 'zod';
@@ -42,4 +43,5 @@ export const calibrateKind = defineKind({
       })),
 });
 
-export type CalibrateKind = typeof calibrateKind;
+export type Job = JobContext<typeof calibrateKind>;
+export type Env = Environment<typeof calibrateKind>;

@@ -4,17 +4,15 @@ import {
   classesOf,
   type Dataset,
   numberedClasses,
-  requireColumn,
   transformRows,
   withClasses,
   withFeatures,
 } from '@shiftwork/datasets';
-import type { AnyTensor, Model, Value } from '@shiftwork/engine';
-import type { Environment } from '@shiftwork/job-runtime';
+import type { AnyTensor, Model } from '@shiftwork/engine';
 import * as ml from '@shiftwork/ml';
 import { namedInputs } from '@shiftwork/spec';
 import { at, InputError, joinPath, mapValues } from '@shiftwork/util';
-import type { CalibrateKind } from './kind';
+import type { Env } from './kind';
 
 /** Where the logits come from. */
 export interface Source {
@@ -30,13 +28,14 @@ export interface Source {
 
 export const testPath = (name: string) => joinPath('test', name);
 
-export async function loadSource(job: Environment<CalibrateKind>): Promise<Source> {
+export async function loadSource(job: Env): Promise<Source> {
   const { model, data, test } = job.inputs;
-  const tests = Object.entries(test ? namedInputs(test) : {});
-  const inputs = Object.fromEntries(tests.map(([name, input]) => [testPath(name), input]));
-  const { data: fitted, ...tested } = await ml.loadDatasets(job, { data, ...inputs });
-  Object.values<Dataset>(tested).forEach((dataset) => requireColumn(dataset, 'class'));
-  const sets: Source['sets'] = { data: fitted, ...tested };
+  const { data: fitted } = await ml.loadDatasets(job, { data });
+  const tested = await ml.loadNamedDatasets(job, test, 'test');
+  ml.requireLabels(tested);
+  const byPath = Object.entries(tested).map(([name, set]) => [testPath(name), set] as const);
+  const sets: Source['sets'] = { data: fitted, ...Object.fromEntries(byPath) };
+  const inputs = test ? namedInputs(test) : {};
   const areClassesListed = [data, ...Object.values(inputs)].some(({ classes }) => classes);
   if (!model) {
     const source = fromLogits(sets, fitted, data.classes !== undefined);
@@ -49,7 +48,7 @@ export async function loadSource(job: Environment<CalibrateKind>): Promise<Sourc
     sets: mapValues(sets, (dataset) => ml.fitData(dataset, classifier, job.warn)),
     classes: classifier.classes,
     isOrderGiven: areClassesListed || Boolean(model.asIs) || areClassesStored,
-    predict: ml.jit(job.device, (rows: Value) => classifier.logits(rows)),
+    predict: ml.compileLogits(job.device, classifier),
     model: { given: loaded.model, classifier },
   };
 }

@@ -1,7 +1,7 @@
 import { type Classes, labelsOf, withClasses } from '@shiftwork/datasets';
 import { floatsOf, type Tensor, tensor } from '@shiftwork/engine';
-import { Classifier, detectionMetrics } from '@shiftwork/ml';
-import { at, chunk, entry, InputError, mapValues, sumOf } from '@shiftwork/util';
+import { Classifier, detectionMetrics, listRows } from '@shiftwork/ml';
+import { entry, InputError, mapValues, sumOf } from '@shiftwork/util';
 import type { Source } from './load';
 import { byClass, isFakeFirst, marginsOf } from './margins';
 
@@ -18,8 +18,7 @@ export function interpret(source: Source, given: Record<string, Tensor>) {
 
 /** Whether every row is a softmax's result. A lone column has become (0, z), so it is none. */
 function areProbabilities(table: Tensor): boolean {
-  const rows = chunk([...floatsOf(table)], at(table.shape, 1));
-  return rows.every(
+  return listRows(table).every(
     (row) => row.every((value) => value >= 0) && Math.abs(sumOf(row) - 1) < TOLERANCE,
   );
 }

@@ -1,5 +1,6 @@
 import type { Classes } from '@shiftwork/datasets';
 import { floatsOf, type Tensor } from '@shiftwork/engine';
+import { argsort } from '@shiftwork/ml';
 import { normal } from '@shiftwork/random/distributions';
 import { at, InputError, meanOf, range } from '@shiftwork/util';
 import { extent, sampleStandardDeviation } from 'simple-statistics';
@@ -31,7 +32,7 @@ export function byClass(margins: readonly number[], labels: readonly number[]) {
 
 /** The best accuracy that any threshold has on these very rows. */
 export function ceilingAccuracy(margins: readonly number[], labels: readonly number[]): number {
-  const rising = range(margins.length).sort((one, other) => at(margins, one) - at(margins, other));
+  const rising = argsort(margins);
   let correct = labels.filter((label) => label === 1).length;
   let best = correct;
   for (const [place, row] of rising.entries()) {

@@ -1,16 +1,11 @@
 import { type Classes, type Dataset, labelsOf, requireColumn } from '@shiftwork/datasets';
 import { constant, div, sub, type Tensor, tensor } from '@shiftwork/engine';
-import {
-  chartOutput,
-  type JobContext,
-  type OutputDraft,
-  tableOutput,
-} from '@shiftwork/job-runtime';
+import { chartOutput, type OutputDraft, tableOutput } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import type { Summary } from '@shiftwork/spec';
 import { at, flattenKeys, mapValues, meanOf } from '@shiftwork/util';
 import type { Correction } from './corrections';
-import type { CalibrateKind } from './kind';
+import type { Job } from './kind';
 import {
   byClass,
   ceilingAccuracy,
@@ -25,7 +20,7 @@ const DENSITY_POINTS = 100;
 
 /** Writes one test set's `comparison` and `reliability`, before and after each correction. */
 export async function reportTest(
-  job: JobContext<CalibrateKind>,
+  job: Job,
   { name, dataset, logits }: { name: string; dataset: Dataset; logits: Tensor },
   fitted: Record<string, Correction>,
 ): Promise<Summary> {
@@ -39,15 +34,15 @@ export async function reportTest(
   const metrics = mapValues(stages, (own) => measure(own, labels, requireColumn(dataset, 'class')));
   const rows = Object.entries(metrics).map(([stage, own]) => ({ stage, ...own }));
   await job.output('comparison', tableOutput(rows), name);
-  await job.output('reliability', reliabilityChart(stages, labels), name);
+  const curves = mapValues(stages, (own) => ml.tallyLogits(own, labels));
+  await job.output('reliability', ml.reliabilityCurves(curves, { color: 'stage' }), name);
   const ceiling = isBinary(logits) && { accuracy: ceilingAccuracy(marginsOf(logits), labels) };
   return flattenKeys({ ...metrics, ...(ceiling && { ceiling }) });
 }
 
 function measure(logits: Tensor, labels: number[], classes: Classes): Summary {
-  const scores = ml.scoresOf(ml.tally(ml.toPredictions(logits, labels)));
   const binary = isBinary(logits) && measureBinary(marginsOf(logits), labels, classes);
-  return { ...scores, brier: ml.brierScore(logits, labels), ...binary };
+  return { ...ml.scoreLogits({ logits, labels }), ...binary };
 }
 
 /** Rows of one class have only that class's recall. */
@@ -65,16 +60,6 @@ function measureBinary(margins: number[], labels: number[], classes: Classes): S
   }
   const { auroc } = ml.detectionMetrics(second, first);
   return { balancedAccuracy: meanOf(recalls), realRecall, fakeRecall, auroc };
-}
-
-function reliabilityChart(stages: Record<string, Tensor>, labels: number[]): OutputDraft {
-  const points = Object.entries(stages).flatMap(([stage, logits]) =>
-    ml
-      .reliabilityPoints(ml.tally(ml.toPredictions(logits, labels)))
-      .map((point) => ({ stage, ...point })),
-  );
-  const axes = { x: 'confidence', y: 'accuracy', color: 'stage', diagonal: true };
-  return chartOutput(points, { title: 'Reliability', mark: 'line', ...axes });
 }
 
 /** Of all rows, and of each class that has enough. */

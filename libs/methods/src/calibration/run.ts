@@ -1,17 +1,15 @@
 import { type Dataset, labelsOf } from '@shiftwork/datasets';
 import { floatsOf, Model, nodeOf, scalar, type Tensor, tensor } from '@shiftwork/engine';
-import { implement, type JobContext, jsonOutput } from '@shiftwork/job-runtime';
+import { implement, jsonOutput } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import { labelOf, namedInputs, type Summary } from '@shiftwork/spec';
 import { entry, flattenKeys, InputError, mapInTurn, mapValues } from '@shiftwork/util';
 import { type Correction, corrections } from './corrections';
-import { type CalibrateKind, calibrateKind } from './kind';
+import { calibrateKind, type Job } from './kind';
 import { loadSource, type Source, testPath } from './load';
 import { interpret } from './logits';
 import { isBinary } from './margins';
 import { densityChart, reportTest } from './report';
-
-type Job = JobContext<CalibrateKind>;
 
 const FILE = { format: 'shiftwork-calibration', version: 1 };
 
@@ -52,13 +50,7 @@ async function run(job: Job): Promise<Summary> {
     ...rest,
     ...details,
   }));
-  return {
-    ...after,
-    rows: data.length,
-    ...flattenKeys(baselines),
-    ...ml.meanSummary(Object.values(results)),
-    ...flattenKeys(results),
-  };
+  return { ...after, rows: data.length, ...flattenKeys(baselines), ...ml.withMeans(results) };
 }
 
 function warnOfSeenRows({ warn }: Job, { sets, model }: Source): void {
@@ -83,7 +75,7 @@ async function predictSets(job: Job, { sets }: Source): Promise<Record<string, T
   const batches = await ml.mapDatasets(job, sets, work);
   return mapValues(batches, (parts, path) => {
     const logits = ml.joinRows(parts);
-    if (!floatsOf(logits).every(Number.isFinite)) {
+    if (!ml.areFinite(floatsOf(logits))) {
       const cure = 'Check that the data is scaled as the model expects';
       throw new InputError(`Some logits of inputs.${path} are NaN or infinite. ${cure}.`);
     }
@@ -103,7 +95,7 @@ function fitAll(job: Job, data: Dataset, logits: Tensor): Promise<Record<string,
       logits,
       labels: () => labelsOf(data),
     };
-    return ml.speakingFor(label, () => corrections.create(chosen, context));
+    return ml.explainingMethod(label, () => corrections.create(chosen, context));
   });
 }
 

@@ -1,6 +1,6 @@
 import type { Dataset } from '@shiftwork/datasets';
 import type { Row } from '@shiftwork/job-runtime';
-import { type Classifier, predictionRows } from '@shiftwork/ml';
+import { classCell, type Classifier, predictionRows } from '@shiftwork/ml';
 import type { Summary } from '@shiftwork/spec';
 import { at, entry, flattenKeys, mapValues, meanOf } from '@shiftwork/util';
 import type { Scored } from './detector-set';
@@ -24,13 +24,11 @@ export function decisionRows(
   { predictions, scores }: Scored,
   thresholds: Thresholds,
 ): Row[] {
-  const { named, names } = classifier.classes;
-  const nameOf = (label: number) => (named ? at(names, label) : label);
   function cellsOf(row: RowScore, threshold: number): Row {
     const passed = passes(row, threshold);
     // A detector that classifies abstains from the rows that it rejects.
     const answer = row.predicted !== undefined && {
-      predicted: passed ? nameOf(row.predicted) : null,
+      predicted: passed ? classCell(classifier.classes, row.predicted) : null,
       reason: passed ? null : (row.veto ?? 'weak evidence'),
     };
     return { score: row.score, passed, ...answer, ...row.measures, ...row.notes };

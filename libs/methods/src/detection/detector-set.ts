@@ -1,4 +1,4 @@
-import { type Dataset, labelsOf } from '@shiftwork/datasets';
+import type { Dataset } from '@shiftwork/datasets';
 import { unscoped } from '@shiftwork/engine';
 import type { Context } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
@@ -40,7 +40,7 @@ export class DetectorSet {
   ) {
     const members = await mapInTurn(chosen, (method, label) => {
       const context = { classifier, device: job.device, warn: ml.warningFor(label, job) };
-      return ml.speakingFor(label, () =>
+      return ml.explainingMethod(label, () =>
         isPython(method)
           ? pythonDetector(job, method, classifier, fittedOn)
           : detectors.create(method, context),
@@ -55,11 +55,11 @@ export class DetectorSet {
     this.scorers ??= unscoped(() => mapValues(members, (one, label) => one.scorer(states[label])));
     const seen = this.read(await ml.Loader.streaming(device).inputs(dataset, rows));
     const logits = await device.read(entry(seen, ml.keyOf(ml.logitsOf(this.classifier))));
-    const predictions = ml.toPredictions(logits, dataset.columns.class && labelsOf(dataset, rows));
+    const predictions = ml.predictionsOn(dataset, logits, rows);
     const confidences = predictions.map(({ confidence }) => confidence);
     requireFinite(dataset, rows, confidences);
     const scores = await mapInTurn(this.scorers, (scorer, label) =>
-      ml.speakingFor(label, async () => {
+      ml.explainingMethod(label, async () => {
         const own = await scorer(ml.ownPart(entry(members, label).reads, seen));
         requireFinite(dataset, rows, scoresIn(own));
         return own;

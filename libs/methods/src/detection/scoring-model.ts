@@ -1,6 +1,6 @@
-import { Model, modelOf, nodeOf, type OnnxGraph } from '@shiftwork/engine';
+import { Model, nodeOf, type OnnxGraph } from '@shiftwork/engine';
 import { fileOutput, type OutputDraft } from '@shiftwork/job-runtime';
-import { byKey, type Classifier, keyOf, logitsOf, ownPart, readAll } from '@shiftwork/ml';
+import { byKey, type Classifier, keyOf, logitsOf, ownPart, readAll, rowModel } from '@shiftwork/ml';
 import { at, entry } from '@shiftwork/util';
 import type { Detector } from './detectors/detector';
 
@@ -19,9 +19,8 @@ export function scoringModel(
   const { model, shape } = classifier;
   const logits = logitsOf(classifier);
   const readings = byKey([logits, ...Object.values(detector.reads)]);
-  const port = { name: 'input', dtype: 'float32', shape: ['batch', ...shape] } as const;
-  const { graph } = modelOf([port], (inputs) => {
-    const seen = readAll(classifier, at(inputs, 0), readings);
+  const { graph } = rowModel('input', shape, (inputs) => {
+    const seen = readAll(classifier, inputs, readings);
     return [entry(seen, keyOf(logits)), express(ownPart(detector.reads, seen), state)];
   });
   const metadata = { ...model.graph.metadata, 'shiftwork.threshold': JSON.stringify(threshold) };

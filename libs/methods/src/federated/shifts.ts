@@ -5,6 +5,7 @@ import {
   corrupt,
   type CorruptionName,
   type Dataset,
+  type Group,
   groupsOf,
   HELD_OUT_CORRUPTIONS,
   mapClients,
@@ -19,9 +20,15 @@ import {
   subset,
 } from '@shiftwork/datasets';
 import type { Random } from '@shiftwork/random';
-import { type Chosen, count, family, looseText, methodDefiner, numeric } from '@shiftwork/spec';
+import {
+  type Chosen,
+  count,
+  family,
+  looseText,
+  methodDefiner,
+  properFraction,
+} from '@shiftwork/spec';
 import { type FieldError, InputError, suggest } from '@shiftwork/util';
-import { z } from 'zod';
 
 export interface ShiftedClient extends Client {
   /** Such as "fog 3". */
@@ -34,14 +41,14 @@ interface Population {
 }
 
 /** One data set as a benchmark. No row is in two of its parts. */
-export interface Federation extends Population {
+interface Federation extends Population {
   /** The source clients' rows for training the global model. `sources` has their other rows. */
   training: Clients<ShiftedClient>;
 }
 
 const defineShift = methodDefiner<{ dataset: Dataset; random: Random }, Population>();
 
-const holdout = numeric(z.number().gt(0).lt(1))
+const holdout = properFraction
   .default(0.2)
   .describe("The share of each source client's rows that the global model is not trained on.");
 
@@ -91,11 +98,7 @@ const domain = defineShift({
   },
   create(options, { dataset, random }) {
     const domains = groupsOf(dataset, 'domain');
-    requireTarget(
-      dataset,
-      domains.map(({ name }) => name),
-      options.target,
-    );
+    requireTarget(dataset, domains, options.target);
     const clientsOf = (isTarget: boolean) => {
       const chosen = domains.filter(({ name }) => (name === options.target) === isTarget);
       const part = subset(
@@ -182,7 +185,8 @@ function corruptPopulation(population: Population, strength: Strength, random: R
   };
 }
 
-function requireTarget(dataset: Dataset, domains: string[], target: string): void {
+function requireTarget(dataset: Dataset, groups: Group[], target: string): void {
+  const domains = groups.map(({ name }) => name);
   if (!domains.includes(target)) {
     throw new InputError(`${dataset.name} has no domain "${target}". ${suggest(target, domains)}`);
   }

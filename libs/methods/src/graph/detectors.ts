@@ -1,13 +1,15 @@
-import { layerWidth, maxProbability, type OptimizerChoice, optimizers } from '@shiftwork/ml';
+import { ENERGY, layerWidth, maxProbability, MSP, optimizers } from '@shiftwork/ml';
 import {
   family,
+  fractionBelowOne,
+  integerBetween,
   methodDefiner,
   nonNegativeNumber,
   numeric,
+  type OptionsOf,
   positiveNumber,
   wholeNumber,
 } from '@shiftwork/spec';
-import { z } from 'zod';
 import { gcn, type Layers, type Network, type Sizes } from './gcn';
 import {
   energyMargins,
@@ -18,7 +20,7 @@ import {
   type Regulariser,
   type Scorer,
 } from './scores';
-import { type TribeOptions, tribe as tribeNetwork, VARIANTS } from './tribe';
+import { lossOptions, tribe as tribeNetwork, type TribeOptions } from './tribe';
 
 export const TRIBE = {
   title:
@@ -33,16 +35,7 @@ export const GNNSAFE = {
   code: 'https://github.com/qitianwu/GraphOOD-GNNSafe',
 };
 
-const ENERGY = {
-  title: 'Energy-based Out-of-distribution Detection',
-  url: 'https://arxiv.org/abs/2010.03759',
-};
-
-interface NetworkOptions {
-  width: number;
-  dropout: number;
-  optimizer: OptimizerChoice;
-}
+type NetworkOptions = OptionsOf<typeof plainOptions>;
 
 export interface Detector {
   options: NetworkOptions;
@@ -62,7 +55,7 @@ const MOST_ROUNDS = 100;
 
 const networkOptions = (lr: number, dropout: number) => ({
   width: layerWidth.default(64).describe("The hidden layer's width."),
-  dropout: numeric(z.number().min(0).lt(1))
+  dropout: fractionBelowOne
     .default(dropout)
     .describe('The share of the hidden layer that each training step drops.'),
   optimizer: optimizers
@@ -78,7 +71,7 @@ const energyOptions = {
 
 const smoothingOptions = {
   ...energyOptions,
-  rounds: numeric(z.number().int().min(0).max(MOST_ROUNDS))
+  rounds: integerBetween(0, MOST_ROUNDS)
     .default(2)
     .describe('How often scores are averaged over the edges.'),
 };
@@ -93,16 +86,7 @@ const marginOptions = {
 const tribeOptions = {
   ...networkOptions(0.001, 0.5),
   ...smoothingOptions,
-  variant: z
-    .enum(VARIANTS)
-    .default('ib-recon')
-    .describe('The bottleneck alone, with reconstruction, or also with the pairwise penalty.'),
-  beta: nonNegativeNumber.default(0.01).describe('The price of a bit through the bottleneck.'),
-  lambda: nonNegativeNumber.default(1).describe('The weight of reconstruction.'),
-  alpha: nonNegativeNumber.default(0.01).describe('The weight of the pairwise penalty.'),
-  criticLr: nonNegativeNumber
-    .default(1e-4)
-    .describe("The learning rate of that penalty's critics."),
+  ...lossOptions,
 };
 
 function onGcn({ width, dropout, optimizer }: NetworkOptions, score: Scorer): Detector {
@@ -132,11 +116,7 @@ const tribe = defineDetector({
 const msp = defineDetector({
   name: 'msp',
   description: 'The largest softmax probability.',
-  paper: {
-    title:
-      'A Baseline for Detecting Misclassified and Out-of-Distribution Examples in Neural Networks',
-    url: 'https://arxiv.org/abs/1610.02136',
-  },
+  paper: MSP,
   options: plainOptions,
   create: (options) => onGcn(options, mspScorer),
 });

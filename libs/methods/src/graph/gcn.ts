@@ -168,8 +168,9 @@ export class Layers implements ml.Trainable {
   }
 
   noise(keys: ops.WeightValues, graph: Graph): ops.WeightValues {
-    const nodes = ops.constant(ops.tensor(graph.nodes, undefined, 'int32'));
-    return mapValues(this.noises, (draw, name) => draw(ops.forkKeys(entry(keys, name), nodes)));
+    return mapValues(this.noises, (draw, name) =>
+      draw(ml.keysOf(entry(keys, name), graph.ids.length)),
+    );
   }
 
   private uniform(layer: string, role: ops.Role, shape: ops.Shape, bound: number) {

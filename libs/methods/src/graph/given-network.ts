@@ -1,21 +1,26 @@
 import * as ops from '@shiftwork/engine';
-import { type Tensor } from '@shiftwork/engine';
-import { carriedFeatures, describeModel, FORMAT_KEY, parseModelFiles } from '@shiftwork/ml';
+import type { Tensor } from '@shiftwork/engine';
+import {
+  carriedFeatures,
+  describeModel,
+  FORMAT_KEY,
+  listRows,
+  parseModelFiles,
+  readInput,
+} from '@shiftwork/ml';
 import type { InputFiles } from '@shiftwork/spec';
-import { at, chunk, explaining, InputError, sumOf } from '@shiftwork/util';
+import { at, explaining, InputError, sumOf } from '@shiftwork/util';
 import type { Graph } from './graph';
 
 /** A user's trained network. The names are known where an earlier job wrote it. */
-export interface GivenNetwork {
+interface GivenNetwork {
   features?: string[];
   classes?: string[];
   logits(graph: Graph, classCount: number): Promise<Tensor>;
 }
 
-export async function loadNetwork(files: InputFiles, source: string): Promise<GivenNetwork> {
-  const file = await files.open(source);
-  const name = `inputs.model (${file.filename})`;
-  return explaining(name, async () => {
+export function loadNetwork(files: InputFiles, source: string): Promise<GivenNetwork> {
+  return readInput(files, source, 'inputs.model', async (file, name) => {
     const onnx = await parseModelFiles(file, ops.readOnnx);
     requireGraphInputs(onnx);
     const own = FORMAT_KEY in onnx.metadata ? new ops.Model(onnx) : undefined;
@@ -62,7 +67,7 @@ function logitsOf(onnx: ops.OnnxGraph, graph: Graph, classCount: number): Tensor
 
 /** Whether every row holds probabilities, or their logarithms. */
 function areNormalized(logits: Tensor): boolean {
-  const rows = chunk(Array.from(ops.floatsOf(logits)), at(logits.shape, 1));
+  const rows = listRows(logits);
   const areShares = (row: number[]) => Math.abs(sumOf(row) - 1) < 1e-4;
   return rows.every(areShares) || rows.every((row) => areShares(row.map(Math.exp)));
 }

@@ -1,6 +1,7 @@
 import { graphInput, nodesInput } from '@shiftwork/datasets';
+import type { Environment, JobContext } from '@shiftwork/job-runtime';
 import { comparisonOutputs, trainingOptions } from '@shiftwork/ml';
-import { choiceList, count, defineKind, fileInput, oneOrNamed } from '@shiftwork/spec';
+import { choiceList, count, defineKind, fileInput, oneOrNamed, type SpecOf } from '@shiftwork/spec';
 import type { FieldError } from '@shiftwork/util';
 import { z } from 'zod';
 import { detectors, isPlain, TRIBE } from './detectors';
@@ -49,10 +50,7 @@ const params = z.strictObject({
     .describe('What smoothing does to the score of a lone node: by default, halve under a shift.'),
 });
 
-interface Spec {
-  inputs: z.output<typeof inputs>;
-  params: z.output<typeof params>;
-}
+type Spec = SpecOf<typeof inputs, typeof params>;
 
 function checkMethods({ inputs, params }: Spec): FieldError[] {
   return params.methods.flatMap((chosen, index) => {
@@ -95,4 +93,5 @@ export const graphDetectKind = defineKind({
   check: (spec) => [...checkMethods(spec), ...checkShift(spec)],
 });
 
-export type GraphDetectKind = typeof graphDetectKind;
+export type Job = JobContext<typeof graphDetectKind>;
+export type Env = Environment<typeof graphDetectKind>;

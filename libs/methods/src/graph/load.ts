@@ -8,27 +8,24 @@ import {
   withFeatures,
 } from '@shiftwork/datasets';
 import { type Tensor, tensor } from '@shiftwork/engine';
-import type { Environment } from '@shiftwork/job-runtime';
 import { classIndices } from '@shiftwork/ml';
 import { namedInputs } from '@shiftwork/spec';
 import { at, InputError, joinPath, mapInTurn, range } from '@shiftwork/util';
 import { loadNetwork } from './given-network';
 import { Graph, type NodeSet, type Parts, type Problem } from './graph';
-import type { GraphDetectKind } from './kind';
-
-type Job = Environment<GraphDetectKind>;
+import type { Env } from './kind';
 
 /** Keeps a node without features at zero. */
 export const LEAST_ROW_SUM = 1e-12;
 /** A step holds several copies, and the engine's graphs end at 2 GiB. */
 const MOST_VALUES = 2 ** 27;
 
-export function normalizes({ inputs, params }: Job): boolean {
+export function normalizes({ inputs, params }: Env): boolean {
   return params.normalize ?? !inputs.model;
 }
 
 /** Gives the problem before any shift, and the table whose columns every graph must have. */
-export async function load(job: Job) {
+export async function load(job: Env) {
   const { inputs } = job;
   const given = inputs.model && (await loadNetwork(job.files, inputs.model.from));
   const file = await loadGraph(job, inputs.graph, 'inputs.graph');
@@ -65,7 +62,7 @@ function labelling({ classes, labels }: GraphFile, ofModel: string[] | undefined
 }
 
 async function loadNodes(
-  job: Job,
+  job: Env,
   input: NodesInput,
   path: string,
   like: Dataset,
@@ -84,7 +81,7 @@ async function loadNodes(
   return { graph: await graphOf(job, file, table), nodes };
 }
 
-async function graphOf(job: Job, { ids, edges }: GraphFile, table: Dataset): Promise<Graph> {
+async function graphOf(job: Env, { ids, edges }: GraphFile, table: Dataset): Promise<Graph> {
   const { shift, isolated = shift ? 'halve' : 'keep' } = job.params;
   return new Graph(ids, await readFeatures(table, normalizes(job)), edges, isolated);
 }
@@ -112,7 +109,7 @@ async function readFeatures(nodes: Dataset, normalize: boolean): Promise<Tensor>
 }
 
 /** The parts that the file marks. Where it marks none, they are drawn. */
-function partsOf(job: Job, { parts, labels, ids }: GraphFile): Parts {
+function partsOf(job: Env, { parts, labels, ids }: GraphFile): Parts {
   const { train = [], validation = [], test = [] } = parts;
   if (train.length + validation.length + test.length === 0) {
     return drawParts(job, labels);
@@ -129,7 +126,7 @@ function partsOf(job: Job, { parts, labels, ids }: GraphFile): Parts {
   return { train, validation, test };
 }
 
-function drawParts(job: Job, labels: Int32Array): Parts {
+function drawParts(job: Env, labels: Int32Array): Parts {
   const labelled = range(labels.length).filter((node) => at(labels, node) >= 0);
   const nodes = job.random('parts').shuffle(labelled);
   const fifth = Math.floor(nodes.length / 5);

@@ -1,10 +1,10 @@
-import { type JobContext, type OutputDraft, type Row, tableOutput } from '@shiftwork/job-runtime';
+import { type OutputDraft, type Row, tableOutput } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import { labelOf, type Summary } from '@shiftwork/spec';
 import { at, entry, joinPath, mapValues, meanOf, prefixKeys } from '@shiftwork/util';
 import { sampleStandardDeviation } from 'simple-statistics';
 import type { NodeSet, Problem } from './graph';
-import type { GraphDetectKind } from './kind';
+import type { Job } from './kind';
 
 /** What a method says of some nodes, in their order. */
 export type NodeResults = Record<'scores' | 'predicted', number[]>;
@@ -28,7 +28,7 @@ const WITH_DEVIATION = /\/(auroc|fpr95|accuracy)$/;
 
 /** The models, the nodes' scores and their thresholds are those of the first repeat. */
 export async function report(
-  job: JobContext<GraphDetectKind>,
+  job: Job,
   problem: Problem,
   results: NetworkResult[],
 ): Promise<Summary> {
@@ -108,12 +108,11 @@ function overRepeats(repeats: Summary[]): Summary {
 
 /** The ID graph's nodes, and then those of every other set. */
 function nodeRows(problem: Problem, result: MethodResult, threshold: number): Row[] {
-  const { names, named } = problem.classes;
   const rowsOf = (set: string, { graph, nodes }: NodeSet, { scores, predicted }: NodeResults) =>
     nodes.map((node, index) => ({
       set,
       node: at(graph.ids, node),
-      predicted: (named ? names[at(predicted, index)] : undefined) ?? at(predicted, index),
+      predicted: ml.classCell(problem.classes, at(predicted, index)) ?? at(predicted, index),
       score: at(scores, index),
       passed: at(scores, index) >= threshold,
     }));

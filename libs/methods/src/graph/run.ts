@@ -1,12 +1,12 @@
 import { argMax, type Device, numbersOf, type Tensor } from '@shiftwork/engine';
-import { defineTask, type Environment, implement, type JobContext } from '@shiftwork/job-runtime';
-import { carryingFeatures, Classifier, modelOutput } from '@shiftwork/ml';
+import { defineTask, implement } from '@shiftwork/job-runtime';
+import { carryingFeatures, Classifier, mapItems, modelOutput } from '@shiftwork/ml';
 import { labelOf, type Summary } from '@shiftwork/spec';
-import { at, groupBy, InputError, mapInTurn, prefixKeys, range } from '@shiftwork/util';
+import { at, groupBy, InputError, mapInTurn, memoize, prefixKeys, range } from '@shiftwork/util';
 import { type Detector, detectors, isPlain } from './detectors';
 import { requireGraphInputs } from './given-network';
 import type { Graph, NodeSet, Parts, Problem } from './graph';
-import { type GraphDetectKind, graphDetectKind } from './kind';
+import { type Env, graphDetectKind, type Job } from './kind';
 import { load, type Loaded, normalizes } from './load';
 import {
   type MethodResult,
@@ -20,10 +20,8 @@ import { shifts } from './shifts';
 import { toGraphModel } from './to-onnx';
 import { train } from './train';
 
-type Job = Environment<GraphDetectKind>;
-
 /** Methods that would train the very same network share it. Each group has its methods by label. */
-function groupsOf({ params }: Job): Record<string, Detector>[] {
+function groupsOf({ params }: Env): Record<string, Detector>[] {
   const methods = params.methods.map((one) => [labelOf(one), detectors.create(one)] as const);
   const groups = groupBy(methods, ([label, detector]) =>
     isPlain(detector) ? JSON.stringify(detector.options) : label,
@@ -32,7 +30,7 @@ function groupsOf({ params }: Job): Record<string, Detector>[] {
 }
 
 /** The problem of one repeat, after checking that every method can work on it. */
-function problemOf(job: Job, { problem: original, given }: Loaded, repeat: number): Problem {
+function problemOf(job: Env, { problem: original, given }: Loaded, repeat: number): Problem {
   const { shift, methods } = job.params;
   const random = job.random('shift', repeat);
   const problem = shift ? shifts.create(shift, { problem: original, random }) : original;
@@ -73,13 +71,8 @@ const runNetwork = defineTask({
     const { repeat } = item;
     const group = at(groupsOf(task), item.group);
     const problem = problemOf(task, loaded, repeat);
-    const scoreBy = async (logitsOf: (graph: Graph) => Promise<Tensor>) => {
-      const known = new Map<Graph, Tensor>();
-      const logitsOnce = async (graph: Graph) => {
-        const logits = known.get(graph) ?? (await logitsOf(graph));
-        known.set(graph, logits);
-        return logits;
-      };
+    const scoreBy = (logitsOf: (graph: Graph) => Promise<Tensor>) => {
+      const logitsOnce = memoize(logitsOf);
       return mapInTurn(group, ({ score }) => scoreSets(task.device, problem, score, logitsOnce));
     };
     if (given) {
@@ -120,22 +113,19 @@ async function scoreSets(
   };
 }
 
-async function run(job: JobContext<GraphDetectKind>): Promise<Summary> {
+async function run(job: Job): Promise<Summary> {
   const problem = problemOf(job, await job.once(load), 0);
   const items = range(job.params.repeats).flatMap((repeat) =>
     groupsOf(job).map((_, group) => ({ group, repeat })),
   );
-  const results = (await job.restore<NetworkResult[]>()) ?? [];
-  job.progress(results.length, items.length, 'networks');
-  for await (const result of job.map(runNetwork, items.slice(results.length), null)) {
-    results.push(result);
-    const curve = result.repeat === 0 ? (result.training?.curve ?? []) : [];
-    for (const label of Object.keys(result.methods)) {
+  const onResult = ({ repeat, training, methods }: NetworkResult) => {
+    const curve = repeat === 0 ? (training?.curve ?? []) : [];
+    for (const label of Object.keys(methods)) {
       curve.forEach((losses, index) => job.report(index + 1, prefixKeys(label, losses)));
     }
-    job.progress(results.length, items.length, 'networks');
-    await job.checkpoint(results);
-  }
+  };
+  const work = { task: runNetwork, shared: null, unit: 'networks', onResult };
+  const results = await mapItems(job, items, work);
   await job.checkpointNow(results);
   return report(job, problem, results);
 }

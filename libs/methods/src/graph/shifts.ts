@@ -1,6 +1,6 @@
 import { type Classes, rowAt } from '@shiftwork/datasets';
 import { floatsOf, tensor } from '@shiftwork/engine';
-import { classIndices } from '@shiftwork/ml';
+import { classIndices, poissonSample } from '@shiftwork/ml';
 import type { Random } from '@shiftwork/random';
 import { family, looseText, methodDefiner, nonNegativeNumber, oneOrMany } from '@shiftwork/spec';
 import { at, InputError, range } from '@shiftwork/util';
@@ -49,22 +49,11 @@ function blockModel(
     const block = Math.floor(node / size);
     const blockEnd = block < blocks - 1 ? (block + 1) * size : nodeCount;
     return [
-      ...drawBetween(node + 1, blockEnd, within * density, random),
-      ...drawBetween(blockEnd, nodeCount, across * density, random),
+      ...poissonSample(random, node + 1, blockEnd, within * density),
+      ...poissonSample(random, blockEnd, nodeCount, across * density),
     ];
   });
   return edgesOf(laterNeighbours);
-}
-
-/** Each number in [start, end) with one probability. Drawing the gaps spares a visit to each. */
-function drawBetween(start: number, end: number, probability: number, random: Random): number[] {
-  const logOfMiss = Math.log1p(-Math.min(probability, 1));
-  const gap = () => Math.floor(Math.log1p(-random.uniform()) / logOfMiss);
-  const drawn: number[] = [];
-  for (let next = start + gap(); next < end; next += 1 + gap()) {
-    drawn.push(next);
-  }
-  return drawn;
 }
 
 const feature = defineShift({

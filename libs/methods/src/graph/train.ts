@@ -1,6 +1,6 @@
 import * as ops from '@shiftwork/engine';
 import { add, type Tensor, type Value } from '@shiftwork/engine';
-import type { TaskContext } from '@shiftwork/job-runtime';
+import type { Checkpoints } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import type { Random } from '@shiftwork/random';
 import type { Summary } from '@shiftwork/spec';
@@ -8,10 +8,8 @@ import { at, mapValues } from '@shiftwork/util';
 import type { Detector } from './detectors';
 import { type Critics, Layers, type Network } from './gcn';
 import type { Graph, Problem } from './graph';
-import type { GraphDetectKind } from './kind';
+import type { Env } from './kind';
 import type { NodeLogits } from './scores';
-
-type Task = TaskContext<GraphDetectKind>;
 
 /** The graph is a constant of the step, so this is all that travels. */
 interface Inputs {
@@ -30,7 +28,12 @@ interface Saved {
 }
 
 /** Each epoch is one step on the whole graph. The one of the lowest validation loss is kept. */
-export async function train(task: Task, problem: Problem, detector: Detector, random: Random) {
+export async function train(
+  task: Env & Checkpoints,
+  problem: Problem,
+  detector: Detector,
+  random: Random,
+) {
   const { device, params } = task;
   const { graph, parts, labels } = problem;
   const { width, dropout, optimizer } = detector.options;
@@ -55,7 +58,7 @@ export async function train(task: Task, problem: Problem, detector: Detector, ra
     outlierKeys: layers.noiseKeys(random.fork('draws', epoch, 'outliers')),
     epoch: ops.scalar(epoch),
   });
-  const validationLoss = device.program<ops.Weights, Value>((weights) =>
+  const validationLoss = ml.jit(device, (weights: ops.WeightValues) =>
     evaluate(weights, graph).loss({ nodes: parts.validation, labels }),
   );
 
@@ -67,21 +70,18 @@ export async function train(task: Task, problem: Problem, detector: Detector, ra
     report: (_: number, losses: Summary) => void curve.push(losses),
   };
   const stage = ml.checkpointedWithin(recording, saved.fit, (own): Saved => ({ curve, fit: own }));
+  const batches = {
+    perEpoch: 1,
+    of: (epoch: number) => [{ rows: 1, read: () => inputsOf(epoch + 1) }],
+  };
+  const validate: ml.Validator = async (weights) => {
+    const loss = ops.numberOf(await device.read(validationLoss(weights)));
+    ml.requireFiniteLoss(loss, `in epoch ${curve.length + 1}`);
+    return { 'validation/loss': loss };
+  };
   const { best } = await ml
-    .fit(
-      stage,
-      { ...params, keepBest: 'loss' },
-      {
-        trainer,
-        batches: { perEpoch: 1, of: (epoch) => [{ rows: 1, read: () => inputsOf(epoch + 1) }] },
-        async validate(weights) {
-          const loss = ops.numberOf(await device.read(validationLoss.run(weights)));
-          ml.requireFiniteLoss(loss, `in epoch ${curve.length + 1}`);
-          return { 'validation/loss': loss };
-        },
-      },
-    )
-    .finally(() => validationLoss.release());
+    .fit(stage, { ...params, keepBest: 'loss' }, { trainer, batches, validate })
+    .finally(validationLoss.release);
   if (!best) {
     throw new RangeError('No epoch was validated');
   }

@@ -1,7 +1,9 @@
 import * as ops from '@shiftwork/engine';
 import { add, div, mul, neg, sub, type Value } from '@shiftwork/engine';
 import { countRows, OVER_ROWS, pagesOf, takeRows } from '@shiftwork/ml';
+import { nonNegativeNumber, type OptionsOf } from '@shiftwork/spec';
 import { at } from '@shiftwork/util';
+import { z } from 'zod';
 import {
   classificationLoss,
   type Critics,
@@ -23,15 +25,20 @@ import {
 //
 // Checkpoints know the layers by name: "center" gives a mean, and "spread" a std or a variance.
 
-export const VARIANTS = ['ib', 'ib-recon', 'full'] as const;
+export const lossOptions = {
+  variant: z
+    .enum(['ib', 'ib-recon', 'full'])
+    .default('ib-recon')
+    .describe('The bottleneck alone, with reconstruction, or also with the pairwise penalty.'),
+  beta: nonNegativeNumber.default(0.01).describe('The price of a bit through the bottleneck.'),
+  lambda: nonNegativeNumber.default(1).describe('The weight of reconstruction.'),
+  alpha: nonNegativeNumber.default(0.01).describe('The weight of the pairwise penalty.'),
+  criticLr: nonNegativeNumber
+    .default(1e-4)
+    .describe("The learning rate of that penalty's critics."),
+};
 
-export interface TribeOptions {
-  variant: (typeof VARIANTS)[number];
-  beta: number;
-  lambda: number;
-  alpha: number;
-  criticLr: number;
-}
+export type TribeOptions = OptionsOf<typeof lossOptions>;
 
 /** Makes the noise small at first: softplus(-6) is 0.0025. */
 const SIGMA_OFFSET = 6;

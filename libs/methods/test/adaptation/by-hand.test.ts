@@ -12,7 +12,7 @@ import { offer } from '../../src/adaptation/adapters/note';
 import { classWeightsOf, OUTPUT_RULES } from '../../src/adaptation/adapters/ods';
 import { lossesOf, propagateLabels, smooth } from '../../src/adaptation/adapters/program';
 import { softLikelihoodRatio } from '../../src/adaptation/adapters/roid';
-import { uphill } from '../../src/adaptation/adapters/sar';
+import { ascended } from '../../src/adaptation/adapters/sar';
 import { correlated, DISTANCES, pruned } from '../../src/adaptation/adapters/unitta';
 import { reliableRows } from '../../src/adaptation/parts/filters';
 import { near } from '../reference';
@@ -52,7 +52,7 @@ describe('the baselines', () => {
   });
 
   it("climb by SAR's radius over all tensors together", async () => {
-    const define = (zero, a, b) => uphill({ a: zero, b: zero }, { a, b }, 0.05);
+    const define = (zero, a, b) => ascended({ a: zero, b: zero }, { a, b }, 0.05);
     expect(await compute(define, [[0]], [[3]], [[-4]])).toEqual({
       a: near([0.03]),
       b: near([-0.04]),

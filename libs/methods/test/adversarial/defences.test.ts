@@ -1,16 +1,15 @@
 import { add, constant, filled, matMul, mul, numbersOf, reshape, tensor } from '@shiftwork/engine';
-import { crossEntropy } from '@shiftwork/ml';
+import { crossEntropy, indexTensor } from '@shiftwork/ml';
 import { meanOf, range } from '@shiftwork/util';
 import { describe, expect, it } from 'vitest';
 import { rowOf } from '../../../ml/src/batches/rows';
 import { straightThrough } from '../../../ml/src/threat/backward';
 import { Ball } from '../../../ml/src/threat/ball';
-import { classTensor } from '../../src/adversarial/attacks/attack';
 import { TargetModel } from '../../src/adversarial/attacks/target-model';
 import { underAttack } from '../../src/adversarial/defences/defence';
 import { defences } from '../../src/adversarial/defences/defences';
 import { near } from '../reference';
-import { device, distances, readClassifier, batchOf } from './support';
+import { batchOf, device, distances, readClassifier } from './support';
 
 const model = readClassifier();
 const network = (images) => model.forward([images])[0];
@@ -91,7 +90,7 @@ describe('et3', () => {
 describe('an adaptive attack', () => {
   it('averages the logits of fresh draws, and adds up their gradients', async () => {
     const { images } = batchOf([0]);
-    const run = { labels: classTensor([0]), targets: classTensor([0]), randoms: [] };
+    const run = { labels: indexTensor([0]), targets: indexTensor([0]), randoms: [] };
     const measure = async (target, at) =>
       device.read(await target.differentiate(crossEntropy, at, run));
     const draws = [batchOf([1]).images, batchOf([2]).images];

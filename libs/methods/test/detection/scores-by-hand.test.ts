@@ -1,8 +1,8 @@
 import { nodeOf, numbersOf } from '@shiftwork/engine';
+import { maskOfLargest } from '@shiftwork/ml';
 import { Random, standardNormals } from '@shiftwork/random';
 import { chunk, range, sumOf } from '@shiftwork/util';
 import { describe, expect, it, vi } from 'vitest';
-import { maskOfLargest } from '../../../ml/src/stats/ranks';
 import { shapings } from '../../src/detection/detectors/shaping';
 import { near } from '../reference';
 import { classifierOf, device, identity, linear, matrix, rowsOf, scoresBy } from './support';

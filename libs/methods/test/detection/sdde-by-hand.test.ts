@@ -10,8 +10,7 @@ import { Random } from '@shiftwork/random';
 import { mapValues, range, sumOf } from '@shiftwork/util';
 import { describe, expect, it } from 'vitest';
 import { Ensemble } from '../../src/detection/sdde/ensemble';
-import { mapSimilarity, RULES, saliencyMap } from '../../src/detection/sdde/sdde';
-import { chooseTap } from '../../src/detection/sdde/tap';
+import { chooseTap, mapSimilarity, RULES, saliencyMap } from '../../src/detection/sdde/sdde';
 import { near } from '../reference';
 import { bothGradients, classifierAt, compute, members, pixels } from '../reliability/support';
 

@@ -321,7 +321,7 @@ describe('attacking', () => {
 
   it('refuses targets that make no sense', async () => {
     expect(await refusal(attackSpec({ target: 1 }, { data }))).toMatch('which is the target');
-    expect(await refusal(attackSpec({ target: 'cat' }))).toMatch('"cat" is not a class');
+    expect(await refusal(attackSpec({ target: 'cat' }))).toMatch('there is no class "cat"');
     const unconditional = { denoiser: gaussianDenoiser(1, 4, 4) };
     expect(await refusal(attackSpec({}, unconditional))).toMatch('params.target is required');
     const other = { denoiser: { from: fixture('unet.onnx'), classes: 3 } };

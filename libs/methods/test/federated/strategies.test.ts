@@ -1,12 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { Model, numbersOf } from '@shiftwork/engine';
 import { decode } from '@shiftwork/job-runtime';
+import { poissonSample } from '@shiftwork/ml';
 import { Random } from '@shiftwork/random';
 import { mapValues, meanOf, pickLike, range, sumOf } from '@shiftwork/util';
 import { describe, expect, it } from 'vitest';
 import { accountant } from '../../src/federated/train/accountant';
 import { effectiveSteps } from '../../src/federated/train/strategies/strategy';
-import { drawEach } from '../../src/federated/train/timetable';
 import peers from '../fixtures/reference/federated.json';
 import {
   curveOf,
@@ -177,13 +177,13 @@ describe('privacy', () => {
   });
 
   it('draws each client on its own', () => {
-    const draws = range(4000).map((round) => drawEach(Random.keyed(round), 10, 0.3));
+    const draws = range(4000).map((round) => poissonSample(Random.keyed(round), 0, 10, 0.3));
     for (const client of [0, 4, 9]) {
       expect(meanOf(draws.map((drawn) => Number(drawn.includes(client))))).toBeCloseTo(0.3, 1.3);
     }
     const variance = meanOf(draws.map(({ length }) => (length - 3) ** 2));
     expect(variance).toBeCloseTo(10 * 0.3 * 0.7, 0.5);
-    expect(drawEach(Random.keyed(0), 3, 1)).toEqual([0, 1, 2]);
+    expect(poissonSample(Random.keyed(0), 0, 3, 1)).toEqual([0, 1, 2]);
   });
 });
 

@@ -1,9 +1,9 @@
-import { type Dataset, imageSizeOf, type ImageSize } from '@shiftwork/datasets';
+import { type Dataset, type ImageSize, imageSizeOf } from '@shiftwork/datasets';
 import * as ops from '@shiftwork/engine';
-import type { Tensor, Value } from '@shiftwork/engine';
+import type { Tensor } from '@shiftwork/engine';
 import type { Random } from '@shiftwork/random';
-import { count, family, methodDefiner, numeric } from '@shiftwork/spec';
-import { z } from 'zod';
+import { count, family, methodDefiner, positiveFraction } from '@shiftwork/spec';
+import { jit } from '../functional/jit';
 import { readInputs } from './batches';
 import { type AxisWarp, warpImages } from './warp';
 
@@ -51,7 +51,7 @@ const resizedCrop = defineAugmentation({
   name: 'resized-crop',
   description: "A random part of each image is enlarged to the whole: CLIP's recipe.",
   options: {
-    area: numeric(z.number().positive().max(1))
+    area: positiveFraction
       .default(0.9)
       .describe("The smallest share of the image's area that is kept."),
   },
@@ -100,7 +100,7 @@ export function augmentedParts(dataset: Dataset): Augmented | undefined {
 
 /** For rows that are read without a `Loader`. */
 const cpu = new ops.Device();
-const warp = cpu.program<[Tensor, Tensor], Value>((all) => warpImages(...all));
+const warp = jit(cpu, warpImages);
 
 function vary(source: Dataset, random: Random, draw: (size: ImageSize, draws: Random) => Warp) {
   const size = imageSizeOf(source);
@@ -108,7 +108,7 @@ function vary(source: Dataset, random: Random, draw: (size: ImageSize, draws: Ra
     ops.tensor(rows.map((row) => draw(size, random.fork(row))).flat(2), [rows.length, 2, 4]);
   const read = async (rows: readonly number[]) => {
     const images = await readInputs(source, rows);
-    return ops.floatsOf(await cpu.scope(() => cpu.read(warp.run([images, warpsOf(rows)]))));
+    return ops.floatsOf(await cpu.scope(() => cpu.read(warp(images, warpsOf(rows)))));
   };
   const varied: Dataset = { ...source, read, readAt: undefined };
   parts.set(varied, { source, warpsOf });

@@ -3,7 +3,7 @@ import { floatsOf, type Tensor, tensor } from '@shiftwork/engine';
 import type { Random } from '@shiftwork/random';
 import { count } from '@shiftwork/spec';
 import { chunk } from '@shiftwork/util';
-import { takeRows } from './rows';
+import { indexTensor, takeRows } from './rows';
 
 export const batchSize = (preset: number) => count.default(preset).describe('Rows in a batch.');
 
@@ -23,7 +23,7 @@ export async function readInputs(dataset: Dataset, rows: readonly number[]): Pro
 }
 
 export function readLabels(dataset: Dataset, rows: readonly number[]): Tensor {
-  return tensor(labelsOf(dataset, rows), [rows.length], 'int64');
+  return indexTensor(labelsOf(dataset, rows));
 }
 
 export async function readBatch(dataset: Dataset, rows: readonly number[]): Promise<Batch> {

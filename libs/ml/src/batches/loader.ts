@@ -1,7 +1,8 @@
 import { type Dataset, type Form, packedOf, rowsOf, unpack } from '@shiftwork/datasets';
 import * as ops from '@shiftwork/engine';
-import { type Tensor, type Value } from '@shiftwork/engine';
+import type { Tensor, Value } from '@shiftwork/engine';
 import { at, chunk, productOf } from '@shiftwork/util';
+import { jit, NO_REPLAY } from '../functional/jit';
 import { augmentedParts } from './augmentations';
 import { type Batch, readLabels } from './batches';
 import { ReadAhead } from './read-ahead';
@@ -16,7 +17,7 @@ const NUMBERS_READ_AT_ONCE = 2 ** 22;
 const streaming = new WeakMap<ops.Device, Loader>();
 
 /** A batch as it reaches the device. */
-interface Arrived {
+interface Uploaded {
   rows: Tensor;
   warps?: Tensor;
 }
@@ -27,7 +28,7 @@ interface Layout {
   shape: ops.Shape;
 }
 
-export interface LoaderOptions {
+interface LoaderOptions {
   /** Whether floats that are whole pixels are turned back into bytes to travel. They are for a GPU. */
   packs?: boolean;
   /** The room for data sets that stay on the device. Only a GPU has any by default. */
@@ -44,8 +45,8 @@ export class Loader {
   private longest = 0;
   /** Nothing stands for a data set that did not fit. */
   private readonly resident = new Map<unknown, ops.DeviceTensor | undefined>();
-  private readonly gather: ops.Program<{ table: Tensor; rows: Tensor }, Value>;
-  private readonly unpackers = new Map<string, ops.Program<Arrived, Value>>();
+  private readonly gather;
+  private readonly unpackers = new Map<string, ops.Program<Uploaded, Value>>();
   private readonly ahead = new ReadAhead();
 
   /** A device's loader for rows that are read only once, so that nothing stays there. */
@@ -61,7 +62,7 @@ export class Loader {
   ) {
     this.packs = packs;
     this.freeBytes = residentBytes;
-    this.gather = device.program(({ table, rows }) => ops.take(table, 0, rows), { replay: false });
+    this.gather = jit(device, (table: Value, rows: Value) => ops.take(table, 0, rows), NO_REPLAY);
   }
 
   /** Says that these batches come next, so that they are read ahead. Rows in their own order need no word. */
@@ -84,7 +85,7 @@ export class Loader {
       return this.ahead.withRows(source, rows, (stored) => this.send(stored, layout, warps));
     }
     const indices = this.padded(ops.tensor(rows, [rows.length], 'int32'));
-    const fetched = this.gather.run({ table, rows: indices });
+    const fetched = this.gather(table, indices);
     return this.prepare(fetched, layout, warps).head(rows.length);
   }
 
@@ -117,7 +118,7 @@ export class Loader {
     }
     const key = JSON.stringify(layout);
     const program =
-      this.unpackers.get(key) ?? this.device.program<Arrived, Value>((own) => finish(own, layout));
+      this.unpackers.get(key) ?? this.device.program<Uploaded, Value>((own) => finish(own, layout));
     this.unpackers.set(key, program);
     return program.run({ rows, ...(warps && { warps: this.padded(warps) }) });
   }
@@ -194,7 +195,7 @@ function isReady({ dtype }: ops.AnyTensor, { form, shape }: Layout): boolean {
   return dtype === 'float32' && form.frames.length === 0 && ops.sameShape(form.shape, shape);
 }
 
-function finish({ rows, warps }: ops.Traced<Arrived>, { form, shape }: Layout): Value {
+function finish({ rows, warps }: ops.Traced<Uploaded>, { form, shape }: Layout): Value {
   const floats = ops.reshape(unpack(rows, form), [-1, ...shape]);
   return warps ? warpImages(floats, warps) : floats;
 }

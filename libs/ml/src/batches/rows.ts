@@ -1,7 +1,7 @@
 import * as ops from '@shiftwork/engine';
-import { type Tensor } from '@shiftwork/engine';
+import type { Tensor } from '@shiftwork/engine';
 import type { Random } from '@shiftwork/random';
-import { at, mapValues, productOf, range, sumOf } from '@shiftwork/util';
+import { at, chunk, mapValues, productOf, range, sumOf } from '@shiftwork/util';
 
 // Cutting and joining batches on the host.
 
@@ -20,10 +20,20 @@ export function splitRows(batch: Tensor): Float32Array[] {
   return range(countRows(batch)).map((index) => rowOf(batch, index).slice());
 }
 
+/** A matrix as lists of numbers. */
+export function listRows(matrix: Tensor): number[][] {
+  return chunk(ops.numbersOf(matrix), at(matrix.shape, 1));
+}
+
+/** Classes or places, one for each row. */
+export function indexTensor(indices: readonly number[]): Tensor {
+  return ops.tensor(indices, [indices.length], 'int64');
+}
+
 /** A batch of `length` rows. Those that are missing are zeros. */
 export function stackRows(
-  rows: readonly Float32Array[],
-  shape: ops.Shape,
+  rows: readonly ArrayLike<number>[],
+  shape: ops.Shape = [at(rows, 0).length],
   length = rows.length,
 ): Tensor {
   const size = productOf(shape);

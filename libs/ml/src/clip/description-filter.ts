@@ -1,8 +1,10 @@
 import type { Classes } from '@shiftwork/datasets';
 import type { Row } from '@shiftwork/job-runtime';
 import { at, range } from '@shiftwork/util';
+import { dot } from '../linalg/matrices';
+import type { Warn } from '../models/fit-data';
 import type { ClassTexts, Description } from './texts/class-texts';
-import { inner, unit, type Vector } from './vectors';
+import { unit, type Vector } from './vectors';
 
 interface Scored extends Description {
   position: number;
@@ -10,7 +12,7 @@ interface Scored extends Description {
   isDuplicate: boolean;
 }
 
-export interface Filtered {
+interface Filtered {
   /** For each class, its kept unit vectors, from the best down. */
   kept: Vector[][];
   /** Every description, with its score and whether it was kept. */
@@ -25,7 +27,7 @@ function scoreAll(candidates: Description[], name: Vector): Scored[] {
     text,
     position,
     vector: unit(vector),
-    score: inner(unit(vector), direction),
+    score: dot(unit(vector), direction),
     isDuplicate: keys.indexOf(at(keys, position)) < position,
   }));
 }
@@ -53,7 +55,7 @@ export async function filterDescriptions(
   texts: ClassTexts,
   { classes, vectors: prompts }: { classes: Classes; vectors: readonly Vector[] },
   keep: number,
-  warn: (message: string) => void,
+  warn: Warn,
 ): Promise<Filtered> {
   const names = await texts.names(classes);
   const candidates = await texts.descriptions(classes);

@@ -1,4 +1,12 @@
-import { count, fileInput, input, oneOrMany, positiveNumber, source } from '@shiftwork/spec';
+import {
+  count,
+  fileInput,
+  input,
+  oneOrMany,
+  type OptionsOf,
+  positiveNumber,
+  source,
+} from '@shiftwork/spec';
 import type { FieldError } from '@shiftwork/util';
 import { z } from 'zod';
 
@@ -25,7 +33,7 @@ export const textInputs = {
     .describe("The text encoder's tokenizer.json, unless it carries its own."),
 };
 
-export type TextInputs = z.output<z.ZodObject<typeof textInputs>>;
+export type TextInputs = OptionsOf<typeof textInputs>;
 
 /** What else is missing shows only in the files, since an export may carry it. */
 export function checkTextInputs({ textEncoder, tokenizer }: TextInputs): FieldError[] {

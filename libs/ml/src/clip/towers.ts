@@ -18,7 +18,7 @@ export function towerOf(model: ops.Model, name: string): ops.Model {
 }
 
 /** A tower, cut before the last matrix that it multiplies by. */
-export interface Projection {
+interface Projection {
   /** From the tower's inputs to the features that are projected. */
   trunk: ops.Model;
   /** From those to the embedding. An export may normalise it too. */

@@ -1,15 +1,13 @@
-import { constant, tensor, type Value } from '@shiftwork/engine';
+import { constant, type Value } from '@shiftwork/engine';
 import { at, sumOf } from '@shiftwork/util';
+import { stackRows } from '../batches/rows';
+import { dot } from '../linalg/matrices';
 
 /** The embedding of one text. Class texts are few and embedded once, so they stay on the host. */
 export type Vector = readonly number[];
 
-export function inner(first: Vector, second: Vector): number {
-  return sumOf(first.map((value, index) => value * at(second, index)));
-}
-
 export function unit(vector: Vector): Vector {
-  const length = Math.sqrt(inner(vector, vector));
+  const length = Math.sqrt(dot(vector, vector));
   return vector.map((value) => value / length);
 }
 
@@ -25,5 +23,5 @@ export function ensemble(vectors: readonly Vector[]): Vector {
 
 /** As [vectors, width]. */
 export function matrixOf(vectors: readonly Vector[]): Value {
-  return constant(tensor(vectors.flat(), [vectors.length, at(vectors, 0).length]));
+  return constant(stackRows(vectors));
 }

@@ -2,10 +2,10 @@ import type { Dataset } from '@shiftwork/datasets';
 import * as ops from '@shiftwork/engine';
 import { add, div, mul, sub, type Tensor, type Value } from '@shiftwork/engine';
 import type { Random } from '@shiftwork/random';
-import { productOf, sumOf } from '@shiftwork/util';
+import { at, productOf, sumOf } from '@shiftwork/util';
 import { batchRows } from '../batches/batches';
 import { Loader } from '../batches/loader';
-import { jit } from '../functional/jit';
+import { iterate, jit } from '../functional/jit';
 import { flattenRows, OVER_ROWS } from '../functional/rows';
 import { principalComponents } from '../linalg/pca';
 
@@ -40,13 +40,10 @@ export function gaussianFitter(device: ops.Device, batchSize: number) {
       ...more: ops.AnyTensor[]
     ) => {
       const given = device.upload({ mean, more, count: ops.scalar(data.length) });
-      const result = device.hold<Tensor>(ops.filled(shape, 0));
-      for (const rows of batchRows(data, batchSize)) {
-        await device.scope(async () => {
-          result.replace(addBatch(result.current, await loader.inputs(data, rows), given));
-        });
-      }
-      return result.current;
+      const batches = batchRows(data, batchSize);
+      return iterate<Tensor>(device, batches.length, ops.filled(shape, 0), async (before, batch) =>
+        addBatch(before, await loader.inputs(data, at(batches, batch)), given),
+      );
     };
   }
   const meanOf = averaging((rows) => ops.sum(rows, OVER_ROWS));

@@ -31,7 +31,7 @@ interface DenoiserInputs {
   scheduler?: z.output<typeof schedulerInput>;
 }
 
-export interface LoadedDenoiser {
+interface LoadedDenoiser {
   denoiser: Denoiser;
   /** A hash of the file and its description: all that decides what it predicts. */
   fingerprint: string;

@@ -1,8 +1,9 @@
 import * as ops from '@shiftwork/engine';
 import { add, div, mul, sub, type Value } from '@shiftwork/engine';
 import { at, range, sumOf } from '@shiftwork/util';
-import type { NoiseSchedule } from './schedule';
+import { stackRows } from '../batches/rows';
 import type { Gaussian } from './gaussian';
+import type { NoiseSchedule } from './schedule';
 
 /** The log of a share of nothing. It is finite, so that the file holds only numbers. */
 const NEVER = -1e30;
@@ -41,10 +42,7 @@ export function buildMixture(
 }
 
 function table(rows: readonly ArrayLike<number>[]): Value {
-  const width = at(rows, 0).length;
-  const values = new Float32Array(rows.length * width);
-  rows.forEach((row, index) => values.set(row, index * width));
-  return ops.constant(ops.tensor(values, [rows.length, width]));
+  return ops.constant(stackRows(rows));
 }
 
 function stackedParts(gaussians: readonly Gaussian[]) {

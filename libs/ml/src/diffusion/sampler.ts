@@ -6,8 +6,8 @@ import { at, InputError, messageOf } from '@shiftwork/util';
 import { jit } from '../functional/jit';
 import type { Conditions, Denoiser } from './denoiser';
 import {
-  levelTensors,
   type LevelTensors,
+  levelTensors,
   noised,
   type NoiseLevel,
   type ReverseStep,
@@ -18,7 +18,7 @@ export function rowKeys(streams: readonly Random[], ...keys: RandomKey[]): Tenso
   return ops.noiseKeys(streams.map((stream) => stream.fork(...keys)));
 }
 
-export type StepFactors = Record<'ofClean' | 'ofNoisy' | 'sigma', Tensor>;
+type StepFactors = Record<'ofClean' | 'ofNoisy' | 'sigma', Tensor>;
 
 export function factorsOf({ ofClean, ofNoisy, sigma }: ReverseStep): StepFactors {
   return { ofClean: ops.scalar(ofClean), ofNoisy: ops.scalar(ofNoisy), sigma: ops.scalar(sigma) };

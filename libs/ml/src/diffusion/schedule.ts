@@ -1,6 +1,13 @@
 import * as ops from '@shiftwork/engine';
 import { add, mul, type Tensor, type Value } from '@shiftwork/engine';
-import { type Chosen, count, family, methodDefiner, numeric, type Paper } from '@shiftwork/spec';
+import {
+  type Chosen,
+  count,
+  family,
+  methodDefiner,
+  type Paper,
+  properFraction,
+} from '@shiftwork/spec';
 import { at, InputError, range } from '@shiftwork/util';
 import { z } from 'zod';
 
@@ -13,11 +20,9 @@ export const DDPM: Paper = {
 /** Gives the variance of the noise that each of a number of time steps adds. */
 const defineBetas = methodDefiner<number, number[]>();
 
-const beta = numeric(z.number().positive().lt(1));
-
 const ends = (start: number, end: number) => ({
-  start: beta.default(start).describe('The first beta.'),
-  end: beta.default(end).describe('The last beta.'),
+  start: properFraction.default(start).describe('The first beta.'),
+  end: properFraction.default(end).describe('The last beta.'),
 });
 
 function evenlySpaced(start: number, end: number, length: number): number[] {
@@ -59,7 +64,7 @@ const cosine = defineBetas({
 const listed = defineBetas({
   name: 'listed',
   description: 'Given one by one.',
-  options: { values: z.array(beta).min(2).describe('One beta for each time step.') },
+  options: { values: z.array(properFraction).min(2).describe('One beta for each time step.') },
   create: ({ values }, timesteps) => range(timesteps).map((time) => at(values, time)),
 });
 

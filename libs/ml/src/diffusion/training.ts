@@ -9,7 +9,7 @@ import { type BatchRequest, datasetBatches } from '../training/batches';
 import { fit } from '../training/fit';
 import { trainerFor, type TrainingOptions } from '../training/options';
 import type { Objective } from '../training/trainer';
-import { lossValidator } from '../training/validation-loss';
+import { lossValidator } from '../training/validation';
 import { type Conditions, type Denoiser, PREDICTIONS } from './denoiser';
 import { rowKeys } from './sampler';
 import { noised } from './schedule';

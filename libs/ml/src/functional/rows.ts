@@ -1,5 +1,5 @@
 import * as ops from '@shiftwork/engine';
-import { div, type Value } from '@shiftwork/engine';
+import { add, div, mul, sub, type Value } from '@shiftwork/engine';
 import { range } from '@shiftwork/util';
 
 // Expressions on a batch, whose first axis is its rows.
@@ -78,4 +78,18 @@ export function peakOfRows(rows: Value): Value {
 export function directionOfRows(rows: Value): Value {
   const scaled = div(rows, ops.maximum(peakOfRows(rows), SMALLEST_FLOAT));
   return div(scaled, rowNorms(scaled));
+}
+
+/** 1 at each row's `count` largest values, and 0 elsewhere. Ties share the places that are left. */
+export function maskOfLargest(values: Value, count: number): Value {
+  const cut = ops.smallest(ops.topK(values, count).values, WITHIN_ROWS);
+  const above = ops.cast(ops.greater(values, cut), values.dtype);
+  const tied = ops.cast(ops.equal(values, cut), values.dtype);
+  const share = div(sub(count, ops.sum(above, WITHIN_ROWS)), ops.sum(tied, WITHIN_ROWS));
+  return add(above, mul(tied, share));
+}
+
+/** So many keys for noise, from one. */
+export function keysOf(key: Value, count: number): Value {
+  return ops.forkKeys(key, ops.constant(ops.tensor(range(count), [count], 'int32')));
 }

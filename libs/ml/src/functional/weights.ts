@@ -1,6 +1,7 @@
 import * as ops from '@shiftwork/engine';
 import { add, blend, mul, type Operand, type Value, type WeightValues } from '@shiftwork/engine';
-import { entry, mapValues, range } from '@shiftwork/util';
+import { entry, mapValues } from '@shiftwork/util';
+import { keysOf } from './rows';
 
 // Expressions on sets of named tensors. The result has the names of the first.
 
@@ -32,8 +33,7 @@ export function clipNormOf(weights: WeightValues, largestNorm: number): WeightVa
 /** Adds Gaussian noise to every number, from one key. */
 export function withNoise(weights: WeightValues, key: Value, deviation: number): WeightValues {
   const names = Object.keys(weights);
-  const places = ops.constant(ops.tensor(range(names.length), [names.length], 'int32'));
-  const keys = ops.forkKeys(key, places);
+  const keys = keysOf(key, names.length);
   return mapValues(weights, (value, name) => {
     const place = names.indexOf(name);
     const noise = ops.normalNoise(ops.slice(keys, 0, place, place + 1), value.shape);
@@ -44,4 +44,9 @@ export function withNoise(weights: WeightValues, key: Value, deviation: number):
 /** `from` when `share` is 0, and `to` when it is 1. */
 export function blendWeights(from: WeightValues, to: WeightValues, share: Operand): WeightValues {
   return mapValues(from, (value, name) => blend(value, entry(to, name), share));
+}
+
+/** On the host, and of the same shapes. */
+export function zeroWeights(like: ops.Weights): ops.Weights {
+  return mapValues(like, ({ shape }) => ops.filled(shape, 0));
 }

@@ -1,11 +1,11 @@
-import { type Dataset, labelsOf } from '@shiftwork/datasets';
+import type { Dataset } from '@shiftwork/datasets';
 import type * as ops from '@shiftwork/engine';
-import { type Tensor, type Value } from '@shiftwork/engine';
+import type { Value } from '@shiftwork/engine';
+import { inTurn } from '@shiftwork/util';
 import { batchRows } from '../batches/batches';
 import { Loader } from '../batches/loader';
 import { joinBatches } from '../batches/rows';
-import { toPredictions } from '../metrics/predictions';
-import type { Classifier } from '../models/classifier';
+import { jit } from '../functional/jit';
 
 /** Whose device runs a pass over a data set, and in batches of what size. */
 export interface Pass {
@@ -13,28 +13,33 @@ export interface Pass {
   params: { batchSize: number };
 }
 
-/** Gives tensors with a row for each of the batch's, usually by running a program. */
-export type BatchWork<Results> = (
-  inputs: ops.AnyTensor,
-  rows: number[],
-) => Results | Promise<Results>;
+type BatchWork<Results> = (inputs: ops.AnyTensor, rows: number[]) => Results | Promise<Results>;
 
 /**
- * The inference loop within one runner. Gives the results of all rows, joined and on the host. Data
- * that is read again and again gains by a `Loader` of its own, which may keep it on the device.
+ * The inference loop within one runner. Each batch has a scope of its own. Data that is read again
+ * and again gains by a `Loader` of its own, which may keep it on the device.
  */
-export async function infer<Results>(
+export function mapBatches<Result>(
   { device, params }: Pass,
   dataset: Dataset,
+  work: BatchWork<Result>,
+  loader: Pick<Loader, 'inputs'> = Loader.streaming(device),
+): Promise<Result[]> {
+  return inTurn(batchRows(dataset, params.batchSize), (rows) =>
+    device.scope(async () => work(await loader.inputs(dataset, rows), rows)),
+  );
+}
+
+/** For work that gives tensors with a row for each of the batch's. They are joined on the host. */
+export async function infer<Results>(
+  pass: Pass,
+  dataset: Dataset,
   work: BatchWork<Results>,
-  loader = Loader.streaming(device),
+  loader?: Loader,
 ): Promise<ops.Computed<Results>> {
-  const parts: ops.Computed<Results>[] = [];
-  for (const rows of batchRows(dataset, params.batchSize)) {
-    const compute = async () => device.read(await work(await loader.inputs(dataset, rows), rows));
-    parts.push(await device.scope(compute));
-  }
-  return joinBatches(parts);
+  const read: BatchWork<ops.Computed<Results>> = async (inputs, rows) =>
+    pass.device.read(await work(inputs, rows));
+  return joinBatches(await mapBatches(pass, dataset, read, loader));
 }
 
 /** The same for an expression that serves one pass, and is released after it. */
@@ -43,19 +48,7 @@ export async function inferOnce<Results>(
   dataset: Dataset,
   define: (inputs: Value) => Results,
 ): Promise<ops.Computed<Results>> {
-  const program = pass.device.program<Tensor, Results>(define);
-  try {
-    return (await infer(pass, dataset, (inputs) => program.run(inputs))) as ops.Computed<Results>;
-  } finally {
-    program.release();
-  }
-}
-
-export function inferLogits(pass: Pass, classifier: Classifier, dataset: Dataset): Promise<Tensor> {
-  return inferOnce(pass, dataset, (inputs) => classifier.logits(inputs));
-}
-
-export async function inferPredictions(pass: Pass, classifier: Classifier, dataset: Dataset) {
-  const labels = dataset.columns.class && labelsOf(dataset);
-  return toPredictions(await inferLogits(pass, classifier, dataset), labels);
+  const run = jit(pass.device, define);
+  const results = await infer(pass, dataset, (inputs) => run(inputs)).finally(run.release);
+  return results as ops.Computed<Results>;
 }

@@ -1,13 +1,7 @@
 import { type Dataset, rowsOf } from '@shiftwork/datasets';
-import {
-  type Checkpoints,
-  defineTask,
-  type JobContext,
-  type Task,
-  type TaskContext,
-} from '@shiftwork/job-runtime';
+import { defineTask, type JobContext, type Task, type TaskContext } from '@shiftwork/job-runtime';
 import type { Kind } from '@shiftwork/spec';
-import { at, chunk, mapValues, sumOf } from '@shiftwork/util';
+import { at, chunk, inTurn, mapValues, sumOf } from '@shiftwork/util';
 
 const BATCHES_PER_TASK = 5;
 
@@ -32,6 +26,8 @@ export async function mapItems<OwnKind extends Kind, Loaded, Item, Shared, Resul
     /** What progress counts, and how many of those an item has: one, unless given. */
     unit: string;
     sizeOf?: (item: Item) => number;
+    /** Sees each new result before it is saved. */
+    onResult?: (result: Result) => void;
   },
 ): Promise<Result[]> {
   const sizes = items.map(work.sizeOf ?? (() => 1));
@@ -43,20 +39,15 @@ export async function mapItems<OwnKind extends Kind, Loaded, Item, Shared, Resul
   for await (const result of job.map(work.task, items.slice(results.length), work.shared)) {
     done += at(sizes, results.length);
     results.push(result);
+    work.onResult?.(result);
     job.progress(done, total, work.unit);
     await job.checkpoint(results);
   }
   return results;
 }
 
-/** For a pass beside the loop whose state is the job's checkpoint. A restart repeats it. */
-export function withoutCheckpoints<Own extends Checkpoints>(job: Own): Own {
-  const nothing = () => Promise.resolve(undefined);
-  return { ...job, restore: nothing, checkpoint: nothing };
-}
-
 /** Some rows of a named data set. */
-export interface SetRows {
+interface SetRows {
   set: string;
   rows: number[];
 }
@@ -82,13 +73,10 @@ export function defineBatchTask<OwnKind extends Kind, Loaded, Shared, Result>(
   return defineTask({
     name: each.name,
     setup: each.setup,
-    async run(loaded, { set, batches }, shared, task) {
-      const results: Result[] = [];
-      for (const rows of batches) {
-        results.push(await task.device.scope(() => each.run(loaded, { set, rows }, shared, task)));
-      }
-      return results;
-    },
+    run: (loaded, { set, batches }, shared, task) =>
+      inTurn(batches, (rows) =>
+        task.device.scope(() => each.run(loaded, { set, rows }, shared, task)),
+      ),
   });
 }
 

@@ -45,7 +45,8 @@ export async function measureFoldedNorms(job: Job, classifier: Classifier, data:
   // The job warns of its data where it fits the whole.
   const dataset = fitData({ ...sample, columns: {} }, classifier, () => {});
   job.log(`Batch norm is put back after ${layers.length} layers, from ${count} rows of data.`);
-  return measureLayers(classifier, layers, { dataset, batchSize: BATCH_SIZE }, job.device);
+  const pass = { device: job.device, params: { batchSize: BATCH_SIZE } };
+  return measureLayers(classifier, layers, dataset, pass);
 }
 
 export function withNorms(classifier: Classifier, norms: RestoredNorm[]): Classifier {

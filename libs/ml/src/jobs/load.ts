@@ -1,7 +1,7 @@
-import { type DataInput, type Dataset, loadDataset } from '@shiftwork/datasets';
+import { type DataInput, type Dataset, loadDataset, requireColumn } from '@shiftwork/datasets';
 import type { Context } from '@shiftwork/job-runtime';
-import { namedInputs } from '@shiftwork/spec';
-import { at, joinPath, mapValues } from '@shiftwork/util';
+import { type InputFiles, type LocalContent, namedInputs } from '@shiftwork/spec';
+import { at, explaining, joinPath, mapInTurn, mapValues } from '@shiftwork/util';
 import { type Architecture, architectures } from '../architectures/architectures';
 import type { Classifier } from '../models/classifier';
 import { asClassifier, newClassifier, withHeadFor } from '../models/fit';
@@ -26,16 +26,14 @@ export async function loadDatasets<Inputs extends DataInputs>(job: Context, inpu
 }
 
 /** Opens what `oneOrNamed` took at a path below `inputs`. A lone data set has the empty name. */
-export async function loadNamedDatasets(
+export function loadNamedDatasets(
   job: Context,
-  given: DataInput | Record<string, DataInput>,
+  given: DataInput | Record<string, DataInput> | undefined,
   path: string,
 ): Promise<Record<string, Dataset>> {
-  const datasets: [string, Dataset][] = [];
-  for (const [name, input] of Object.entries(namedInputs(given))) {
-    datasets.push([name, await loadDataset(job, input, joinPath('inputs', path, name))]);
-  }
-  return Object.fromEntries(datasets);
+  return mapInTurn(given ? namedInputs(given) : {}, (input, name) =>
+    loadDataset(job, input, joinPath('inputs', path, name)),
+  );
 }
 
 interface ModelSource {
@@ -76,4 +74,21 @@ export async function loadClassification<Inputs extends DataInputs>(
   const classifier = await loadClassifier(job, source, loaded);
   const fitted = mapValues(loaded, (dataset) => dataset && fitData(dataset, classifier, job.warn));
   return { classifier, datasets: fitted as Datasets<Inputs> };
+}
+
+/** Fails before the training, and not after it. */
+export function requireLabels(datasets: Record<string, Dataset | undefined>): void {
+  Object.values(datasets).forEach((dataset) => dataset && requireColumn(dataset, 'class'));
+}
+
+/** Reads the file at a path of the spec. A refusal names both, as does `name`. */
+export async function readInput<Result>(
+  files: InputFiles,
+  source: string,
+  path: string,
+  read: (file: LocalContent, name: string) => Result | Promise<Result>,
+): Promise<Result> {
+  const file = await files.open(source);
+  const name = `${path} (${file.filename})`;
+  return explaining(name, () => read(file, name));
 }

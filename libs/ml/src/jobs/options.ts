@@ -1,16 +1,15 @@
+import type { Classes } from '@shiftwork/datasets';
 import { PRECISIONS } from '@shiftwork/engine';
-import { numeric } from '@shiftwork/spec';
-import type { FieldError } from '@shiftwork/util';
+import { integerBetween } from '@shiftwork/spec';
+import { type FieldError, InputError, suggest } from '@shiftwork/util';
 import { z } from 'zod';
 import { architectures } from '../architectures/architectures';
 import { modelInput } from '../models/load-model';
 
 // Options that several kinds share, so that they are named and described alike.
 
-const MOST_WIDTH = 4096;
-
 /** Of a network that a method builds for itself. */
-export const layerWidth = numeric(z.number().int().min(1).max(MOST_WIDTH));
+export const layerWidth = integerBetween(1, 4096);
 
 export const startingModel = modelInput
   .optional()
@@ -36,7 +35,7 @@ export const writeRows = z
   .optional()
   .describe('Also write the rows as the methods get them, for shiftwork.Rows in Python.');
 
-interface StartingPoint {
+export interface StartingPoint {
   inputs: { model?: unknown };
   params: { architecture?: unknown; newHead?: boolean };
 }
@@ -50,4 +49,17 @@ export function checkStartingPoint({ inputs, params }: StartingPoint): FieldErro
     return [{ path: 'params.newHead', message: 'needs inputs.model. Give one, or remove it.' }];
   }
   return [];
+}
+
+/** The classes that the option at `path` lists, by name or else by number. */
+export function classIndices(listed: readonly string[], { names }: Classes, path: string) {
+  const indices = listed.map((name) => {
+    const byNumber = names.findIndex((_, index) => String(index) === name);
+    const index = names.includes(name) ? names.indexOf(name) : byNumber;
+    if (index < 0) {
+      throw new InputError(`${path}: there is no class "${name}". ${suggest(name, names)}`);
+    }
+    return index;
+  });
+  return [...new Set(indices)];
 }

@@ -1,4 +1,5 @@
 import {
+  type Checkpoints,
   type Context,
   decode,
   encode,
@@ -103,9 +104,14 @@ export function reportingAs<Job extends Stage>(name: string, job: Job): Job {
   return { ...job, ...named };
 }
 
+const nothing = () => Promise.resolve(undefined);
+
+/** For a pass beside the loop whose state is the job's checkpoint. A restart repeats it. */
+export function withoutCheckpoints<Job extends Context>(job: Job): Job & Checkpoints {
+  return { ...job, restore: nothing, checkpoint: nothing };
+}
+
 /** For a loop so short that a restart may as well repeat it, and whose curves nobody needs. */
 export function unrecorded<Job extends Context>(job: Job): Job & Reporter {
-  const nothing = () => Promise.resolve(undefined);
-  const silent = { report: () => {}, progress: () => {} };
-  return { ...job, ...silent, restore: nothing, checkpoint: nothing, checkpointNow: nothing };
+  return { ...withoutCheckpoints(job), checkpointNow: nothing, report() {}, progress() {} };
 }

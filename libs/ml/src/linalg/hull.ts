@@ -3,6 +3,7 @@ import { sub, type Tensor, type Value } from '@shiftwork/engine';
 import { at, range, sumOf } from '@shiftwork/util';
 import { Matrix, solve } from 'ml-matrix';
 import { countRows } from '../batches/rows';
+import { jit, NO_REPLAY } from '../functional/jit';
 
 // Wolfe's algorithm, from "Finding the nearest point in a polytope". It is Frank-Wolfe with the
 // best weights for the chosen points at every step, and so ends at the exact distance.
@@ -23,25 +24,13 @@ interface Vertex {
 
 /** Gives a query's distance from the convex hull of some points, which stay on the device. */
 export function hullDistance(device: ops.Device) {
-  const shift = device.program(
-    ({ points, query }: Record<'points' | 'query', Value>) => {
-      const shifted = sub(ops.cast(points, 'float64'), ops.cast(query, 'float64'));
-      return { shifted, squares: ops.sum(ops.square(shifted), { axes: [1] }) };
-    },
-    { replay: false },
-  );
-  const multiply = device.program(
-    ({ shifted, index }: Record<'shifted' | 'index', Value>) =>
-      ops.matMul(shifted, ops.take(shifted, 0, index)),
-    { replay: false },
-  );
+  const shift = jit(device, shiftedBy, NO_REPLAY);
+  const multiply = jit(device, productsWith, NO_REPLAY);
 
   async function measure(query: Tensor, points: ops.AnyTensor): Promise<number> {
-    const { shifted, squares } = shift.run({ points, query });
+    const { shifted, squares } = shift(points, query);
     const vertexAt = async (index: number, weight: number): Promise<Vertex> => {
-      const products = await device.read(
-        multiply.run({ shifted, index: ops.scalar(index, 'int64') }),
-      );
+      const products = await device.read(multiply(shifted, ops.scalar(index, 'int64')));
       return { index, weight, products: ops.numbersOf(products) };
     };
     const nearest = lowestOf(ops.numbersOf(await device.read(squares)));
@@ -57,6 +46,15 @@ export function hullDistance(device: ops.Device) {
     return squaredNorm(mixture) > negligible ? Math.sqrt(squaredNorm(mixture)) : 0;
   }
   return (query: Tensor, points: ops.AnyTensor) => device.scope(() => measure(query, points));
+}
+
+function shiftedBy(points: Value, query: Value) {
+  const shifted = sub(ops.cast(points, 'float64'), ops.cast(query, 'float64'));
+  return { shifted, squares: ops.sum(ops.square(shifted), { axes: [1] }) };
+}
+
+function productsWith(points: Value, index: Value): Value {
+  return ops.matMul(points, ops.take(points, 0, index));
 }
 
 /** Of the mixture with one of the points. */

@@ -35,7 +35,7 @@ export function rowsOfMatrix(matrix: Tensor): Float64Array[] {
   return range(at(matrix.shape, 0)).map((row) => cells.subarray(row * width, (row + 1) * width));
 }
 
-export function dot(first: Float64Array, second: Float64Array): number {
+export function dot(first: ArrayLike<number>, second: ArrayLike<number>): number {
   let total = 0;
   for (let index = 0; index < first.length; index++) {
     total += (first[index] ?? 0) * (second[index] ?? 0);

@@ -1,7 +1,8 @@
 import * as ops from '@shiftwork/engine';
 import { add, div, sub, type Tensor, type Value } from '@shiftwork/engine';
-import { range } from '@shiftwork/util';
-import { countRows, pagesOf } from '../batches/rows';
+import { at, range } from '@shiftwork/util';
+import { countRows, indexTensor, pagesOf } from '../batches/rows';
+import { iterate, jit, NO_REPLAY } from '../functional/jit';
 import { OVER_ROWS } from '../functional/rows';
 
 // Sums over many rows, in float64, a page at a time.
@@ -9,30 +10,24 @@ import { OVER_ROWS } from '../functional/rows';
 const PAGE_ROWS = 4096;
 
 /** The mean over all rows of a term, which `total` adds up for some rows and their groups. */
-export async function meanOverRows(
+export function meanOverRows(
   device: ops.Device,
   features: Tensor,
   total: (rows: Value, groups: Value) => Value,
   groups: readonly number[] = range(countRows(features)).fill(0),
 ): Promise<Tensor> {
-  const accumulate = device.program<Record<'rows' | 'groups' | 'mean', Tensor>, Value>(
-    (page) => {
-      const part = total(ops.cast(page.rows, 'float64'), page.groups);
-      return add(page.mean, div(part, countRows(features)));
-    },
-    { replay: false },
-  );
-  const mean = device.hold(ops.scalar(0, 'float64'));
-  try {
-    for (const { start, rows } of pagesOf(features, PAGE_ROWS)) {
-      const own = ops.tensor(groups.slice(start, start + PAGE_ROWS), [countRows(rows)], 'int64');
-      mean.replace(accumulate.run({ rows, groups: own, mean: mean.current }));
-    }
-    return await mean.read();
-  } finally {
-    mean.free();
-    accumulate.release();
-  }
+  const addPage = (rows: Value, own: Value, mean: Value) =>
+    add(mean, div(total(ops.cast(rows, 'float64'), own), countRows(features)));
+  const accumulate = jit(device, addPage, NO_REPLAY);
+  const pages = pagesOf(features, PAGE_ROWS);
+  return device.scope(async () => {
+    const zero = ops.scalar(0, 'float64');
+    const mean = await iterate<Tensor>(device, pages.length, zero, (before, page) => {
+      const { start, rows } = at(pages, page);
+      return accumulate(rows, indexTensor(groups.slice(start, start + PAGE_ROWS)), before);
+    }).finally(accumulate.release);
+    return device.read(mean);
+  });
 }
 
 export function meanRow(device: ops.Device, features: Tensor): Promise<Tensor> {

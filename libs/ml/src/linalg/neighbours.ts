@@ -2,6 +2,7 @@ import * as ops from '@shiftwork/engine';
 import { add, mul, sub, type Tensor, type Value } from '@shiftwork/engine';
 import { at, chunk } from '@shiftwork/util';
 import { pagesOf } from '../batches/rows';
+import { jit, NO_REPLAY } from '../functional/jit';
 import { WITHIN_ROWS } from '../functional/rows';
 
 /** A page of a bank holds at most this many rows, and about this many numbers. */
@@ -9,7 +10,6 @@ const PAGE_ROWS = 8192;
 const PAGE_VALUES = 2 ** 22;
 
 const SMALLEST_FIRST = { descending: false };
-const NO_REPLAY = { replay: false };
 
 /** Distances from one matrix product lose digits far from zero, so all is moved by an origin. */
 interface CentredPoints {
@@ -53,20 +53,18 @@ export class NeighbourSearch {
     bank: Tensor,
     private readonly k: number,
   ) {
-    const centre = device.program((rows: Value) => centred(rows, ops.item(rows, 0)), NO_REPLAY);
+    const centre = jit(device, (rows: Value) => centred(rows, ops.item(rows, 0)), NO_REPLAY);
     const pageRows = Math.min(PAGE_ROWS, Math.ceil(PAGE_VALUES / at(bank.shape, 1)));
-    this.pages = pagesOf(bank, pageRows).map(({ rows }) => centre.run(rows));
+    this.pages = pagesOf(bank, pageRows).map(({ rows }) => centre(rows));
     centre.release();
-    this.search = device.program(
-      (given: { queries: Value; pages: CentredPoints[] }) => nearest(given.queries, given.pages, k),
-      NO_REPLAY,
-    );
+    const search = (queries: Value, pages: CentredPoints[]) => nearest(queries, pages, k);
+    this.search = jit(device, search, NO_REPLAY);
   }
 
   /** For each query, the nearest first. Ties go to the earlier row. */
   async find(queries: ops.AnyTensor): Promise<Neighbour[][]> {
     const { device, pages } = this;
-    const found = await device.scope(() => device.read(this.search.run({ queries, pages })));
+    const found = await device.scope(() => device.read(this.search(queries, pages)));
     const distances = ops.numbersOf(found.squares).map(Math.sqrt);
     const neighbourAt = (index: number, rank: number) => ({ index, distance: at(distances, rank) });
     return chunk(ops.numbersOf(found.indices).map(neighbourAt), this.k);

@@ -2,6 +2,7 @@ import * as ops from '@shiftwork/engine';
 import { add, mul, type Tensor, type Value } from '@shiftwork/engine';
 import { type Random, standardNormals } from '@shiftwork/random';
 import { CholeskyDecomposition, Matrix } from 'ml-matrix';
+import { jit } from '../functional/jit';
 import { fromMatrix, invertLower, stackVectors, toMatrix } from './matrices';
 import { spectrumOf } from './spectrum';
 
@@ -10,7 +11,7 @@ const RIDGE = 1e-6;
 /** For rows that are all equal. */
 const LEAST_RIDGE = 1e-30;
 
-export interface SubspaceIteration {
+interface SubspaceIteration {
   /** The covariance is `size` by `size`. */
   size: number;
   /** Its product with a float64 basis [size, width], in either precision. It runs in a scope. */
@@ -22,7 +23,7 @@ export interface SubspaceIteration {
   random: Random;
 }
 
-export interface PrincipalComponents {
+interface PrincipalComponents {
   /** [count, size], orthonormal and in float64. */
   directions: Tensor;
   /** Along each direction. The largest comes first. */
@@ -60,26 +61,24 @@ async function leadingBasis(
   problem: SubspaceIteration,
 ): Promise<ops.DeviceTensor> {
   const { size, times, count, spare, iterations, random } = problem;
-  const addRidge = device.program<Record<'basis' | 'image', Tensor>, Value>(({ basis, image }) => {
+  const addRidge = jit(device, (basis: Value, image: Value) => {
     const exact = ops.cast(image, 'float64');
-    return add(
-      exact,
-      mul(ops.maximum(mul(RIDGE, ops.sqrt(ops.sum(ops.square(exact)))), LEAST_RIDGE), basis),
-    );
+    const ridge = ops.maximum(mul(RIDGE, ops.sqrt(ops.sum(ops.square(exact)))), LEAST_RIDGE);
+    return add(exact, mul(ridge, basis));
   });
-  const gramOf = device.program<Tensor, Value>((columns) => {
+  const gramOf = jit(device, (columns: Value) => {
     const gram = ops.matMul(ops.transpose(columns), columns);
     // Cholesky's method insists on symmetry to the last bit.
     return mul(0.5, add(gram, ops.transpose(gram)));
   });
-  const multiply = device.program<Record<'columns' | 'factor', Tensor>, Value>((given) =>
-    ops.matMul(given.columns, ops.transpose(given.factor)),
+  const multiply = jit(device, (columns: Value, factor: Value) =>
+    ops.matMul(columns, ops.transpose(factor)),
   );
 
   /** Cholesky QR, for which only a small matrix leaves the device. */
   async function orthonormal(columns: ops.AnyTensor): Promise<ops.DeviceTensor> {
-    const cholesky = new CholeskyDecomposition(toMatrix(await device.read(gramOf.run(columns))));
-    return multiply.run({ columns, factor: invertLower(cholesky.lowerTriangularMatrix) });
+    const cholesky = new CholeskyDecomposition(toMatrix(await device.read(gramOf(columns))));
+    return multiply(columns, invertLower(cholesky.lowerTriangularMatrix));
   }
 
   try {
@@ -88,9 +87,7 @@ async function leadingBasis(
     let basis = await orthonormal(start);
     for (let iteration = 0; iteration < iterations; iteration++) {
       const last = basis;
-      basis = await device.scope(async () =>
-        orthonormal(addRidge.run({ basis: last, image: await times(last) })),
-      );
+      basis = await device.scope(async () => orthonormal(addRidge(last, await times(last))));
       last.free();
     }
     // Cholesky QR squares the condition number, and a second pass wins those digits back.

@@ -6,7 +6,7 @@ import { dot, type Eigenpair, rowsOfMatrix, stackVectors } from './matrices';
 // Symmetric Tridiagonal Eigenproblem", https://doi.org/10.1137/S0895479892241287.
 
 /** An eigenpair of D, with its entry of z. */
-export interface Pole extends Eigenpair {
+interface Pole extends Eigenpair {
   z: number;
 }
 

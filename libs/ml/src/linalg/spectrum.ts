@@ -2,6 +2,7 @@ import * as ops from '@shiftwork/engine';
 import { add, mul, sub, type Tensor, type Value } from '@shiftwork/engine';
 import { at, chunk, range } from '@shiftwork/util';
 import { EigenvalueDecomposition, Matrix } from 'ml-matrix';
+import { iterate, jit, NO_REPLAY } from '../functional/jit';
 import { identity } from '../functional/rows';
 import { type Eigenpair, invertLower, rowsOfMatrix, stackVectors, toMatrix } from './matrices';
 import { rankOneUpdate } from './rank-one';
@@ -25,7 +26,7 @@ const NEGLIGIBLE = 1e-10;
 /** A singular value below the root of this share of the largest is within float32's rounding. */
 const NEGLIGIBLE_SQUARE = 1e-13;
 
-export interface Spectrum {
+interface Spectrum {
   /** The largest comes first. */
   values: number[];
   /** The eigenvector of each value. */
@@ -114,30 +115,24 @@ async function tridiagonalPairs(
  * Each row times Q^T. Where V has some reflectors as rows, their product from the last to the first
  * is I - V^T L^-1 V, with L the lower triangle of V V^T, and 1/2 on its diagonal.
  */
-async function reflected(device: ops.Device, rows: Tensor, reflectors: Float64Array[]) {
-  const triangleOf = device.program<Tensor, Value>(
-    (v) => {
-      const eye = ops.cast(identity(v.dimension(0)), 'float64');
-      return add(mul(ops.matMul(v, ops.transpose(v)), sub(1, eye)), mul(0.5, eye));
-    },
-    { replay: false },
-  );
-  const reflect = device.program<Record<'before' | 'v' | 'inverse', Tensor>, Value>(
-    ({ before, v, inverse }) =>
-      sub(before, ops.matMul(ops.matMul(before, ops.transpose(v)), ops.matMul(inverse, v))),
-    { replay: false },
-  );
-  const result = device.hold(rows);
-  try {
-    for (const v of chunk(reflectors, PANEL_ROWS).map(stackVectors).reverse()) {
-      await device.scope(async () => {
-        const inverse = invertLower(toMatrix(await device.read(triangleOf.run(v))));
-        result.replace(reflect.run({ before: result.current, v, inverse }));
-      });
-    }
-    return await result.read();
-  } finally {
-    result.free();
-    [triangleOf, reflect].forEach((program) => program.release());
-  }
+function reflected(device: ops.Device, rows: Tensor, reflectors: Float64Array[]) {
+  const triangleOf = jit(device, gramWithHalves, NO_REPLAY);
+  const reflect = jit(device, reflectedByPanel, NO_REPLAY);
+  const panels = chunk(reflectors, PANEL_ROWS).map(stackVectors).reverse();
+  return device.scope(async () => {
+    const result = await iterate<Tensor>(device, panels.length, rows, async (before, panel) => {
+      const v = at(panels, panel);
+      return reflect(before, v, invertLower(toMatrix(await device.read(triangleOf(v)))));
+    }).finally(() => [triangleOf, reflect].forEach(({ release }) => release()));
+    return device.read(result);
+  });
+}
+
+function gramWithHalves(v: Value): Value {
+  const eye = ops.cast(identity(v.dimension(0)), 'float64');
+  return add(mul(ops.matMul(v, ops.transpose(v)), sub(1, eye)), mul(0.5, eye));
+}
+
+function reflectedByPanel(rows: Value, v: Value, inverse: Value): Value {
+  return sub(rows, ops.matMul(ops.matMul(rows, ops.transpose(v)), ops.matMul(inverse, v)));
 }

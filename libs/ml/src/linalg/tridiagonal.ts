@@ -2,6 +2,7 @@ import * as ops from '@shiftwork/engine';
 import { sub, type Tensor, type Value } from '@shiftwork/engine';
 import { at } from '@shiftwork/util';
 import { countRows } from '../batches/rows';
+import { jit, NO_REPLAY } from '../functional/jit';
 import { addMultiple, dot, doublesOf, rowsOfMatrix, stackVectors } from './matrices';
 
 // Householder's reduction of a symmetric matrix, a panel of rows at a time, from Dongarra, Sorensen
@@ -9,7 +10,6 @@ import { addMultiple, dot, doublesOf, rowsOfMatrix, stackVectors } from './matri
 // The matrix stays on the device, and the host handles only vectors.
 
 const PANEL_ROWS = 32;
-const NO_REPLAY = { replay: false };
 
 export interface Tridiagonal {
   diagonal: Float64Array;
@@ -34,40 +34,25 @@ export async function tridiagonalize(device: ops.Device, symmetric: Tensor): Pro
   const size = countRows(symmetric);
   const data = doublesOf(symmetric);
   const negligible = Number.EPSILON * Math.sqrt(dot(data, data) / size);
-  const topOf = device.program<Tensor, Value>(
-    (matrix) => ops.slice(matrix, 0, 0, Math.min(PANEL_ROWS, countRows(matrix))),
-    NO_REPLAY,
-  );
-  const multiply = device.program<Record<'matrix' | 'vector', Tensor>, Value>(
-    ({ matrix, vector }) => ops.matMul(matrix, ops.reshape(vector, [-1])),
-    NO_REPLAY,
-  );
-  const advance = device.program<Record<'matrix' | 'v' | 'w', Tensor>, Value>(
-    restAfterPanel,
-    NO_REPLAY,
-  );
+  const topOf = jit(device, firstPanel, NO_REPLAY);
+  const multiply = jit(device, timesVector, NO_REPLAY);
+  const advance = jit(device, restAfterPanel, NO_REPLAY);
 
   const rest = device.hold<Tensor>({ ...symmetric, dtype: 'float64', data });
   const times = (v: Float64Array) =>
     device.scope(async () =>
-      doublesOf(
-        await device.read(multiply.run({ matrix: rest.current, vector: stackVectors([v]) })),
-      ),
+      doublesOf(await device.read(multiply(rest.current, stackVectors([v])))),
     );
   const steps: Step[] = [];
   try {
     while (steps.length < size) {
       await device.scope(async () => {
-        const panel = await reducePanel(
-          await device.read(topOf.run(rest.current)),
-          times,
-          negligible,
-        );
+        const panel = await reducePanel(await device.read(topOf(rest.current)), times, negligible);
         steps.push(...panel);
         if (steps.length < size) {
           const v = stackVectors(panel.map((step) => step.v));
           const w = stackVectors(panel.map((step) => step.w));
-          rest.replace(advance.run({ matrix: rest.current, v, w }));
+          rest.replace(advance(rest.current, v, w));
         }
       });
     }
@@ -126,8 +111,16 @@ function reflectionOf(row: Float64Array, index: number, negligible: number): Omi
   return { v: v.map((value) => value / norm), diagonal, beside };
 }
 
+function firstPanel(matrix: Value): Value {
+  return ops.slice(matrix, 0, 0, Math.min(PANEL_ROWS, countRows(matrix)));
+}
+
+function timesVector(matrix: Value, vector: Value): Value {
+  return ops.matMul(matrix, ops.reshape(vector, [-1]));
+}
+
 /** A - V^T W - W^T V, without the panel's rows and columns. */
-function restAfterPanel({ matrix, v, w }: Record<'matrix' | 'v' | 'w', Value>): Value {
+function restAfterPanel(matrix: Value, v: Value, w: Value): Value {
   const beyond = (own: Value, axis: number) => ops.slice(own, axis, PANEL_ROWS, countRows(matrix));
   const [left, right] = [beyond(ops.concat([v, w]), 1), beyond(ops.concat([w, v]), 1)];
   return sub(beyond(beyond(matrix, 0), 1), ops.matMul(ops.transpose(left), right));

@@ -31,7 +31,7 @@ const descriptionSchema = z.object({
   trainedOn: z.record(z.string(), z.string()).default({}),
 });
 
-export type ModelDescription = z.output<typeof descriptionSchema>;
+type ModelDescription = z.output<typeof descriptionSchema>;
 
 export function describeModel({ graph }: Model): ModelDescription {
   if ((graph.metadata[FORMAT_KEY] ?? FORMAT) !== FORMAT) {

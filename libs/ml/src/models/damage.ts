@@ -6,7 +6,7 @@ export function findDamagedWeight(model: Model): string | undefined {
   return weights.find(([, weight]) => !areFinite(floatsOf(weight)))?.[0];
 }
 
-function areFinite(values: Float32Array): boolean {
+export function areFinite(values: Float32Array): boolean {
   for (let index = 0; index < values.length; index++) {
     if (!Number.isFinite(values[index])) {
       return false;

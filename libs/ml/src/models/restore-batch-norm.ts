@@ -1,8 +1,10 @@
 import type { Dataset } from '@shiftwork/datasets';
 import * as ops from '@shiftwork/engine';
-import { type Tensor, type Value } from '@shiftwork/engine';
+import type { Value } from '@shiftwork/engine';
 import { at, productOf } from '@shiftwork/util';
-import { batchRows, readInputs } from '../batches/batches';
+import { readInputs } from '../batches/batches';
+import { jit } from '../functional/jit';
+import { mapBatches, type Pass } from '../inference/infer';
 import type { Classifier } from './classifier';
 
 const EPSILON = 1e-5;
@@ -57,28 +59,25 @@ export function findLikelyFoldedLayers({ model, shape }: Classifier): ops.OnnxNo
 export async function measureLayers(
   { model }: Classifier,
   layers: ops.OnnxNode[],
-  reference: { dataset: Dataset; batchSize: number },
-  device: ops.Device,
+  dataset: Dataset,
+  pass: Pass,
 ): Promise<RestoredNorm[]> {
   const names = layers.map(({ outputs }) => at(outputs, 0));
-  const measure = device.program<Tensor, Record<'mean' | 'variance', Value>[]>((inputs) => {
+  const measure = jit(pass.device, (inputs: Value) => {
     const all = model.tap([inputs], names).taps.map(ops.batchStatistics);
     return all.map(({ mean, variance }) => ({ mean, variance }));
   });
-  let totals: Moments[] = [];
-  for (const rows of batchRows(reference.dataset, reference.batchSize)) {
-    const inputs = await readInputs(reference.dataset, rows);
-    const measured = await device.scope(() => device.read(measure.run(inputs)));
-    totals = measured.map(({ mean, variance }, index) => {
-      const added = {
-        rows: rows.length,
-        mean: ops.numbersOf(mean),
-        variance: ops.numbersOf(variance),
-      };
-      return totals[index] ? pooled(at(totals, index), added) : added;
-    });
-  }
-  return totals.map(({ mean, variance }, index) => ({ after: at(names, index), mean, variance }));
+  const momentsOf = async (inputs: ops.AnyTensor, { length: rows }: number[]) =>
+    (await pass.device.read(measure(inputs))).map(({ mean, variance }): Moments => ({
+      rows,
+      mean: ops.numbersOf(mean),
+      variance: ops.numbersOf(variance),
+    }));
+  const batches = await mapBatches(pass, dataset, momentsOf, { inputs: readInputs });
+  return names.map((after, layer) => {
+    const { mean, variance } = batches.map((batch) => at(batch, layer)).reduce(pooled);
+    return { after, mean, variance };
+  });
 }
 
 function pooled(first: Moments, second: Moments): Moments {

@@ -1,5 +1,5 @@
 import * as ops from '@shiftwork/engine';
-import { type Tensor } from '@shiftwork/engine';
+import type { Tensor, Value } from '@shiftwork/engine';
 import { at, InputError } from '@shiftwork/util';
 
 // Edits to a model's graph. Each gives a new model, which drops the nodes that no output needs.
@@ -40,6 +40,12 @@ export function extended(
 /** An output that has `shape` for each row of the model's input. */
 export function portOf(model: ops.Model, name: string, shape: readonly number[]): ops.Port {
   return { name, dtype: 'float32', shape: [model.fixedBatch ?? 'batch', ...shape] };
+}
+
+/** A model that computes an expression of batches of any size. */
+export function rowModel(name: string, shape: ops.Shape, define: (rows: Value) => Value | Value[]) {
+  const port = { name, dtype: 'float32' as const, shape: ['batch', ...shape] };
+  return ops.modelOf([port], (inputs) => define(at(inputs, 0)));
 }
 
 /** The same graph with only this output. */

@@ -1,7 +1,8 @@
 import * as ops from '@shiftwork/engine';
-import { type OnnxNode, type Tensor } from '@shiftwork/engine';
+import type { OnnxNode, Tensor } from '@shiftwork/engine';
 import { at, entry, isRecord, mapValues, omit } from '@shiftwork/util';
 import type { Classifier } from '../models/classifier';
+import type { Warn } from '../models/fit-data';
 import { type Layer, LayerFinder } from './layers';
 
 /** Where a tensor of the ONNX file lies in the module's state_dict, and in what form. */
@@ -14,7 +15,7 @@ interface Place {
  * A classifier as python/src/shiftwork/_host/network.py builds it: layers of torch.nn, named after
  * their tensors, and the operations between them.
  */
-export function describeModule({ model, shape }: Classifier, warn: (message: string) => void) {
+export function describeModule({ model, shape }: Classifier, warn: Warn) {
   const finder = new LayerFinder(model, shape);
   const paths = new Paths();
   const places: Record<string, Place> = {};

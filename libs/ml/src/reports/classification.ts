@@ -1,7 +1,6 @@
 import { chartOutput, type OutputDraft, tableOutput } from '@shiftwork/job-runtime';
 import { groupBy } from '@shiftwork/util';
-import type { Prediction } from '../metrics/predictions';
-import type { Tally } from '../metrics/tally';
+import type { Prediction, Tally } from '../metrics/classification';
 import type { Classifier } from '../models/classifier';
 
 export function classTable(predictions: Prediction[], { classes }: Classifier): OutputDraft {
@@ -17,7 +16,7 @@ export function classTable(predictions: Prediction[], { classes }: Classifier): 
   return tableOutput(rows);
 }
 
-export function reliabilityPoints({ bins }: Tally) {
+function reliabilityPoints({ bins }: Tally) {
   return bins
     .filter(({ rows }) => rows > 0)
     .map(({ rows, correct, confidence }) => ({
@@ -27,14 +26,21 @@ export function reliabilityPoints({ bins }: Tally) {
     }));
 }
 
+const RELIABILITY = { title: 'Reliability', mark: 'line', x: 'confidence', y: 'accuracy' } as const;
+
 export function reliabilityChart(counted: Tally): OutputDraft {
-  return chartOutput(reliabilityPoints(counted), {
-    title: 'Reliability',
-    mark: 'line',
-    x: 'confidence',
-    y: 'accuracy',
-    diagonal: true,
-  });
+  return chartOutput(reliabilityPoints(counted), { ...RELIABILITY, diagonal: true });
+}
+
+/** Several curves, whose names stand in the column `color`. */
+export function reliabilityCurves(
+  curves: Record<string, Tally>,
+  look: { color: string; title?: string },
+): OutputDraft {
+  const points = Object.entries(curves).flatMap(([name, counted]) =>
+    reliabilityPoints(counted).map((point) => ({ [look.color]: name, ...point })),
+  );
+  return chartOutput(points, { ...RELIABILITY, ...look, diagonal: true });
 }
 
 function share(part: number, whole: number): number | null {

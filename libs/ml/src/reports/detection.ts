@@ -1,8 +1,8 @@
 import { chartOutput, type OutputDraft, tableOutput } from '@shiftwork/job-runtime';
 import type { Summary } from '@shiftwork/spec';
-import { at, entry, flattenKeys, InputError, mapValues, prefixKeys, range } from '@shiftwork/util';
+import { at, entry, InputError, mapValues, prefixKeys, range } from '@shiftwork/util';
 import { type AuprRule, detectionMetrics, type RocPoint, rocPoints } from '../metrics/detection';
-import { meanSummary } from './mean-summary';
+import { withMeans } from './outputs';
 
 const HISTOGRAM_BINS = 40;
 /** A ROC curve keeps one point for each such stretch of its length. */
@@ -18,7 +18,7 @@ export interface MethodScores {
 }
 
 /** By the method's label. Every method has scored the same OOD sets. */
-export type ScoresByMethod = Record<string, MethodScores>;
+type ScoresByMethod = Record<string, MethodScores>;
 
 /** What `reportComparison` writes, for a kind to spread into its own outputs. */
 export const comparisonOutputs = {
@@ -27,12 +27,12 @@ export const comparisonOutputs = {
   histogram: { type: 'chart', description: "For each method, every set's scores." },
 } as const;
 
-interface Outlet {
+interface Job {
   output(name: keyof typeof comparisonOutputs, draft: OutputDraft, label?: string): Promise<void>;
 }
 
 /** Writes `detection`, `SET/roc` and `METHOD/histogram`, and gives `comparisonSummary`. */
-export async function reportComparison(job: Outlet, scores: ScoresByMethod, aupr?: AuprRule) {
+export async function reportComparison(job: Job, scores: ScoresByMethod, aupr?: AuprRule) {
   const summary = comparisonSummary(scores, aupr);
   await job.output('detection', detectionTable(scores, aupr));
   for (const set of Object.keys(at(Object.values(scores), 0).ood)) {
@@ -53,7 +53,7 @@ export function comparisonSummary(scores: ScoresByMethod, aupr?: AuprRule): Summ
       const metrics = detectionMetrics(...sidesOf(own, set), aupr);
       return prefixKeys(method, { ...metrics, fpr95: metrics.fpr95IdPositive });
     });
-    Object.assign(summary, meanSummary(Object.values(bySet)), flattenKeys(bySet));
+    Object.assign(summary, withMeans(bySet));
   }
   return summary;
 }

@@ -1,6 +1,7 @@
 import { upperTailOfF, upperTailOfT } from '@shiftwork/random/distributions';
-import { at, meanOf, range, sumOf } from '@shiftwork/util';
+import { at, meanOf, sumOf } from '@shiftwork/util';
 import { sampleVariance } from 'simple-statistics';
+import { argsort } from './numbers';
 
 const LEAST_VARIANCE = 1e-12;
 
@@ -51,10 +52,9 @@ export function hedgesG(far: Group, near: Group): number {
 /** The two-stage Benjamini-Hochberg correction, at a false discovery rate. */
 export function twoStageFdr(pValues: readonly number[], level: number): number[] {
   const count = pValues.length;
-  const ascending = range(count).sort((first, second) => at(pValues, first) - at(pValues, second));
   const corrected = [...pValues];
   let least = 1;
-  for (const [rank, index] of [...ascending.entries()].reverse()) {
+  for (const [rank, index] of [...argsort(pValues).entries()].reverse()) {
     least = Math.min(least, (at(pValues, index) * count) / (rank + 1));
     corrected[index] = least;
   }

@@ -2,7 +2,8 @@ import * as ops from '@shiftwork/engine';
 import { div, mul, sub, type Tensor, type Value } from '@shiftwork/engine';
 import type { Context } from '@shiftwork/job-runtime';
 import type { Paper } from '@shiftwork/spec';
-import { findRoot } from './roots';
+import { jit } from '../functional/jit';
+import { findRoot } from './numbers';
 
 export const TEMPERATURE_SCALING: Paper = {
   title: 'On Calibration of Modern Neural Networks',
@@ -19,16 +20,16 @@ export async function fitTemperature(
   labels: readonly number[],
 ): Promise<number> {
   // The loss rises with T where the label's logit exceeds the expected one.
-  const excess = device.program((given: Record<'logits' | 'labels' | 'temperature', Value>) => {
-    const exact = ops.cast(given.logits, 'float64');
-    const probabilities = ops.softmax(div(exact, given.temperature));
-    return ops.mean(mul(probabilities, sub(ops.pick(exact, 1, given.labels), exact)));
+  const excess = jit(device, (given: Value, own: Value, temperature: Value) => {
+    const exact = ops.cast(given, 'float64');
+    const probabilities = ops.softmax(div(exact, temperature));
+    return ops.mean(mul(probabilities, sub(ops.pick(exact, 1, own), exact)));
   });
   const temperature = await device.scope(async () => {
     const rows = device.upload({ logits, labels: ops.tensor(labels, [labels.length, 1], 'int64') });
     async function derivative(logarithm: number): Promise<number> {
       const tried = ops.scalar(Math.exp(logarithm), 'float64');
-      return ops.numberOf(await device.read(excess.run({ ...rows, temperature: tried })));
+      return ops.numberOf(await device.read(excess(rows.logits, rows.labels, tried)));
     }
     // Without a mistake the derivative never turns negative, though it may round to zero.
     return (await derivative(Math.log(COLDEST))) < 0

@@ -1,5 +1,6 @@
 import * as ops from '@shiftwork/engine';
-import { type Tensor, type Value } from '@shiftwork/engine';
+import type { Value } from '@shiftwork/engine';
+import { jit } from '../functional/jit';
 
 /** An infinite or NaN gradient would spoil the image, which would then count as misclassified. */
 export function finiteOrZero(values: Value): Value {
@@ -23,14 +24,12 @@ export function differentiable(
   device: ops.Device,
   transform: (images: Value, ...more: Value[]) => Value,
 ): (images: ops.AnyTensor, ...more: ops.AnyTensor[]) => Defended {
-  const forward = device.program<[Tensor, Tensor[]], Value>(([images, more]) =>
-    transform(images, ...more),
-  );
-  const backward = device.program<[Tensor, Tensor[], Tensor], Value>(([images, more, upstream]) =>
+  const forward = jit(device, transform);
+  const backward = jit(device, (images: Value, more: Value[], upstream: Value) =>
     ops.gradient(ops.dot(transform(images, ...more), upstream), images),
   );
   return (images, ...more) => ({
-    images: forward.run([images, more]),
-    backward: (upstream) => Promise.resolve(backward.run([images, more, upstream])),
+    images: forward(images, ...more),
+    backward: (upstream) => Promise.resolve(backward(images, more, upstream)),
   });
 }

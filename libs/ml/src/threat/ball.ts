@@ -1,6 +1,6 @@
 import * as ops from '@shiftwork/engine';
 import { add, div, mul, sub, type Value } from '@shiftwork/engine';
-import { positiveNumber } from '@shiftwork/spec';
+import { type OptionsOf, positiveNumber } from '@shiftwork/spec';
 import type { FieldError } from '@shiftwork/util';
 import { z } from 'zod';
 import { directionOfRows, rowNorms } from '../functional/rows';
@@ -18,7 +18,7 @@ export const threatOptions = {
     .describe("At whose size images are attacked, where theirs and the model's differ."),
 };
 
-export type Threat = z.output<z.ZodObject<typeof threatOptions>>;
+export type Threat = OptionsOf<typeof threatOptions>;
 
 export function checkThreat({ norm, eps }: Threat): FieldError[] {
   const message = `allows any image at all, since pixels lie in [0, 1]. Did you mean ${eps}/255?`;

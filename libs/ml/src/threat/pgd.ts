@@ -1,5 +1,5 @@
 import { gradient, stopGradient, type Value, watch } from '@shiftwork/engine';
-import { count, numeric, positiveNumber } from '@shiftwork/spec';
+import { count, integerBetween, positiveNumber } from '@shiftwork/spec';
 import { z } from 'zod';
 import { finiteOrZero } from './backward';
 import type { Ball } from './ball';
@@ -22,7 +22,7 @@ export function stepSizeOf({ steps, stepSize }: PgdSteps, eps: number): number {
 }
 
 /** Each step of `unrolledPgd` is a copy of the model in the graph. */
-export const unrolledSteps = numeric(z.number().int().min(1).max(50));
+export const unrolledSteps = integerBetween(1, 50);
 
 interface UnrolledPgd extends PgdSteps {
   ball: Ball;
@@ -43,8 +43,8 @@ export function unrolledPgd(
   let points = ball.project(start, images);
   for (let step = 0; step < settings.steps; step++) {
     const here = watch(points);
-    const uphill = finiteOrZero(gradient(lossAt(here), here, { recompute }));
-    points = stopGradient(ball.ascend(here, uphill, stepSize, images));
+    const direction = finiteOrZero(gradient(lossAt(here), here, { recompute }));
+    points = stopGradient(ball.ascend(here, direction, stepSize, images));
   }
   return points;
 }

@@ -2,7 +2,7 @@ import { type Dataset, requireColumn, withClasses } from '@shiftwork/datasets';
 import { type ForwardOptions, reshape, resize, type Shape, type Value } from '@shiftwork/engine';
 import { at, InputError } from '@shiftwork/util';
 import { Classifier } from '../models/classifier';
-import { fitData, fitShape } from '../models/fit-data';
+import { fitData, fitShape, type Warn } from '../models/fit-data';
 import type { Threat } from './ball';
 
 /** Images at a model's size, as an expression, so that gradients reach the originals. */
@@ -29,8 +29,6 @@ class ResizingClassifier extends Classifier {
 export function takingShape(classifier: Classifier, shape: Shape): Classifier {
   return new ResizingClassifier(classifier, shape);
 }
-
-type Warn = (message: string) => void;
 
 /** Images for a classifier, at the size at which the budget applies. */
 export function atBudgetSize(given: Dataset, classifier: Classifier, threat: Threat, warn: Warn) {

@@ -1,7 +1,6 @@
 import { maximum, reciprocal, sub, type Value } from '@shiftwork/engine';
 import type { Context } from '@shiftwork/job-runtime';
-import { type Chosen, count, family, methodDefiner, numeric } from '@shiftwork/spec';
-import { z } from 'zod';
+import { type Chosen, count, family, fractionBelowOne, methodDefiner } from '@shiftwork/spec';
 
 /** The share of the newest weights in the average, at a step counted from 1. */
 export type Averaging = (step: Value) => Value;
@@ -12,9 +11,7 @@ const ema = defineAverage({
   name: 'ema',
   description: 'An exponential moving average, which starts as the plain mean.',
   options: {
-    decay: numeric(z.number().min(0).lt(1))
-      .default(0.999)
-      .describe('How much of the average each step keeps.'),
+    decay: fractionBelowOne.default(0.999).describe('How much of the average each step keeps.'),
   },
   create:
     ({ decay }) =>

@@ -9,7 +9,7 @@ import { findHead } from '../models/features/head';
 // An export in eval mode has lost these layers, so they return as edits of its activations.
 
 /** The edits for a batch of some rows, whose masks come from one key. */
-export type Masking = (key: Value, rows: number) => ops.Edits;
+type Masking = (key: Value, rows: number) => ops.Edits;
 
 /** Of the features that the last linear layer reads. */
 export function headDropout(classifier: Classifier, rate: number): Masking {

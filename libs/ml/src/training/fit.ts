@@ -1,19 +1,19 @@
 import { type Anywhere, type Device, type Held, share, type Weights } from '@shiftwork/engine';
 import type { Summary } from '@shiftwork/spec';
 import { chunk, entry, InputError, prefixKeys, sumOf } from '@shiftwork/util';
-import type { Validator } from '../inference/validation';
 import type { Stage } from '../jobs/stages';
 import { warnOfLateAverage } from './averages';
 import type { Batches, PendingBatch } from './batches';
 import type { TrainingOptions } from './options';
 import { schedules } from './schedules';
 import type { Trainer, TrainingState } from './trainer';
+import type { Validator } from './validation';
 import { addToMeans, type Means, NO_MEANS } from './weighted-mean';
 
 /** By `steps`, an epoch is only how often curves are reported, and their axis counts steps. */
 type Budget = { epochs: number } | { steps: number };
 
-export type FitOptions = Budget &
+type FitOptions = Budget &
   Partial<Pick<TrainingOptions, 'schedule' | 'accumulate' | 'average' | 'keepBest'>>;
 
 /** A trainer, or a method's own step around one. */

@@ -3,9 +3,10 @@ import { add, div, mul, sub, type Tensor, type Value } from '@shiftwork/engine';
 import {
   type Chosen,
   family,
+  fractionBelowOne,
   methodDefiner,
   nonNegativeNumber,
-  numeric,
+  type OptionsOf,
   positiveNumber,
 } from '@shiftwork/spec';
 import { entry, mapValues } from '@shiftwork/util';
@@ -45,7 +46,6 @@ interface Rule {
 
 const defineOptimizer = methodDefiner<void, Rule>();
 
-const decay = numeric(z.number().min(0).lt(1));
 const learningRate = (preset: number) =>
   nonNegativeNumber.default(preset).describe('The learning rate.');
 
@@ -54,7 +54,7 @@ const sgd = defineOptimizer({
   description: 'Stochastic gradient descent.',
   options: {
     lr: learningRate(0.01),
-    momentum: decay.default(0.9).describe('How much of the last step is carried on.'),
+    momentum: fractionBelowOne.default(0.9).describe('How much of the last step is carried on.'),
     nesterov: z.boolean().default(false).describe("Use Nesterov's form of momentum."),
     weightDecay: nonNegativeNumber.default(0).describe('An L2 penalty on the trained tensors.'),
   },
@@ -75,12 +75,14 @@ const sgd = defineOptimizer({
 
 const adamOptions = {
   lr: learningRate(0.001),
-  beta1: decay.default(0.9).describe("The decay of the gradient's running mean."),
-  beta2: decay.default(0.999).describe("The decay of the squared gradient's running mean."),
+  beta1: fractionBelowOne.default(0.9).describe("The decay of the gradient's running mean."),
+  beta2: fractionBelowOne
+    .default(0.999)
+    .describe("The decay of the squared gradient's running mean."),
   epsilon: positiveNumber.default(1e-8).describe('Keeps the divisor above zero.'),
 };
 
-function adamUpdate(tensor: TensorStep, options: z.output<z.ZodObject<typeof adamOptions>>) {
+function adamUpdate(tensor: TensorStep, options: OptionsOf<typeof adamOptions>) {
   const { weight, gradient, slots, lr, step } = tensor;
   const { beta1, beta2, epsilon } = options;
   const first = ops.blend(entry(slots, 'first'), gradient, 1 - beta1);

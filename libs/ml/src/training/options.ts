@@ -1,16 +1,17 @@
+import type { Dataset } from '@shiftwork/datasets';
 import { type Device, isStatistic, Model } from '@shiftwork/engine';
-import { count, positiveNumber, type Preset } from '@shiftwork/spec';
+import { count, type OptionsOf, positiveNumber, type Preset } from '@shiftwork/spec';
 import { explaining, type FieldError, InputError } from '@shiftwork/util';
 import { z } from 'zod';
 import { augmentations } from '../batches/augmentations';
 import { batchSize } from '../batches/batches';
-import { precision } from '../jobs/options';
+import { checkStartingPoint, precision, type StartingPoint } from '../jobs/options';
 import { NEW_HEAD } from '../models/new-head';
-import { averages } from './averages';
+import { averages, type Averaging } from './averages';
 import { frozenTensors, unfrozen } from './freezing';
 import { optimizers } from './optimizers';
-import { type GroupOptions, groupOptions, type Network, treatmentsOf } from './parameter-groups';
-import { regularizationOptions } from './regularization';
+import { groupOptions, type GroupOptions, type Network, treatmentsOf } from './parameter-groups';
+import { checkMixing, type RegularizationOptions, regularizationOptions } from './regularization';
 import { schedules } from './schedules';
 import { type AuxiliaryState, type Objective, type Trainable, Trainer } from './trainer';
 
@@ -71,6 +72,16 @@ export function checkKeepBest(spec: {
   return isUnjudged ? [{ path: 'params.keepBest', message }] : [];
 }
 
+/** For a kind that trains a classifier from a model or an architecture, with regularisation. */
+export function checkTraining(
+  spec: StartingPoint & {
+    inputs: { validation?: unknown };
+    params: RegularizationOptions & Pick<TrainingOptions, 'batchSize' | 'keepBest'>;
+  },
+): FieldError[] {
+  return [...checkStartingPoint(spec), ...checkMixing(spec.params), ...checkKeepBest(spec)];
+}
+
 /** For a spec that trains nothing, because of `reason`. These have no default, so its author expects a result. */
 export function refuseTrainingOptions(
   params: Record<string, unknown>,
@@ -97,7 +108,15 @@ export function refuseOptions(
   }));
 }
 
-export type TrainingOptions = z.output<z.ZodObject<ReturnType<typeof trainingOptions>>>;
+export type TrainingOptions = OptionsOf<ReturnType<typeof trainingOptions>>;
+
+/** How many steps all epochs over a data set take. */
+export function countSteps(
+  { epochs, batchSize, accumulate }: Pick<TrainingOptions, 'epochs' | 'batchSize' | 'accumulate'>,
+  { length }: Dataset,
+): number {
+  return epochs * Math.ceil(length / (batchSize * accumulate));
+}
 
 interface Freezing {
   freeze?: readonly string[];
@@ -115,6 +134,8 @@ interface Problem<Inputs, Auxiliary> {
   networks?: readonly Network[];
   objective: Objective<Inputs, Auxiliary>;
   auxiliary?: AuxiliaryState<Inputs, Auxiliary>;
+  /** For a spec that asks for no `average`. */
+  averaging?: Averaging;
 }
 
 /** The trainer that a spec's options ask for. */
@@ -126,6 +147,7 @@ export async function trainerFor<Inputs, Auxiliary>(
     networks = model instanceof Model ? [{ model }] : [],
     objective,
     auxiliary,
+    averaging,
   }: Problem<Inputs, Auxiliary>,
 ): Promise<Trainer<Inputs, Auxiliary>> {
   const { optimizer, clipNorm, accumulate = 1, average } = options;
@@ -133,7 +155,7 @@ export async function trainerFor<Inputs, Auxiliary>(
     trained: (await partToTrain(model, options)).parameters,
     treatments: treatmentsOf(model.parameters, networks, options),
     clipNorm,
-    averaging: average && averages.create(average),
+    averaging: average ? averages.create(average) : averaging,
     accumulates: accumulate > 1,
     recompute: options.recompute,
     auxiliary,

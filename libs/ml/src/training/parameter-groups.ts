@@ -1,11 +1,11 @@
 import { findBlocks, type Model, type Parameter } from '@shiftwork/engine';
-import { numeric } from '@shiftwork/spec';
+import { type OptionsOf, positiveFraction } from '@shiftwork/spec';
 import { InputError } from '@shiftwork/util';
 import { z } from 'zod';
 import type { Treatments } from './optimizers';
 
 export const groupOptions = {
-  layerDecay: numeric(z.number().gt(0).max(1))
+  layerDecay: positiveFraction
     .optional()
     .describe('The head has the full learning rate, and each layer below this share of the next.'),
   weightDecayOn: z
@@ -14,7 +14,7 @@ export const groupOptions = {
     .describe('By default all. "weights" spares biases, norms and embeddings, as timm does.'),
 };
 
-export type GroupOptions = z.output<z.ZodObject<typeof groupOptions>>;
+export type GroupOptions = OptionsOf<typeof groupOptions>;
 
 /** One of the models that are trained together, with any prefix that its tensors have there. */
 export interface Network {

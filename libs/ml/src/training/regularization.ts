@@ -1,9 +1,8 @@
 import * as ops from '@shiftwork/engine';
-import { type Tensor, type Value } from '@shiftwork/engine';
+import type { Tensor, Value } from '@shiftwork/engine';
 import type { Random } from '@shiftwork/random';
-import { nonNegativeNumber, numeric } from '@shiftwork/spec';
+import { fractionBelowOne, nonNegativeNumber, type OptionsOf } from '@shiftwork/spec';
 import type { FieldError } from '@shiftwork/util';
-import { z } from 'zod';
 import type { Batch } from '../batches/batches';
 import { crossEntropy, hits, smoothed, softCrossEntropy } from '../functional/losses';
 import { asColumn, oneHot } from '../functional/rows';
@@ -12,7 +11,7 @@ import { dropPath, headDropout } from './dropout';
 import { drawShares, mixed } from './mixing';
 import type { Objective } from './trainer';
 
-const rate = numeric(z.number().min(0).lt(1)).optional();
+const rate = fractionBelowOne.optional();
 const alpha = nonNegativeNumber.optional();
 
 /** The options of every kind that trains a classifier on its labels. Each is off by default. */
@@ -28,7 +27,7 @@ export const regularizationOptions = {
   ),
 };
 
-export type RegularizationOptions = z.output<z.ZodObject<typeof regularizationOptions>>;
+export type RegularizationOptions = OptionsOf<typeof regularizationOptions>;
 
 export function checkMixing(params: RegularizationOptions & { batchSize: number }): FieldError[] {
   const given = (['mixup', 'cutmix'] as const).filter((name) => params[name]);
@@ -66,7 +65,7 @@ export interface RegularizedBatch {
   accuracy: (logits: Value) => Value;
 }
 
-export type Regularizer = (batch: ops.Traced<DrawnBatch>) => RegularizedBatch;
+type Regularizer = (batch: ops.Traced<DrawnBatch>) => RegularizedBatch;
 
 /** It refuses a model that has no place for what the options ask. */
 export function regularizerOf(classifier: Classifier, options: RegularizationOptions): Regularizer {

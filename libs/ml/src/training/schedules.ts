@@ -1,7 +1,7 @@
 import { family, methodDefiner, wholeNumber } from '@shiftwork/spec';
 
 /** What multiplies the learning rate at a step, counted from 0. */
-export type Schedule = (step: number) => number;
+type Schedule = (step: number) => number;
 
 const defineSchedule = methodDefiner<{ steps: number }, Schedule>();
 

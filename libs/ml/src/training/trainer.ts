@@ -1,7 +1,7 @@
 import * as ops from '@shiftwork/engine';
 import { mul, type Tensor, type Value } from '@shiftwork/engine';
 import { entry, mapValues } from '@shiftwork/util';
-import { addWeights, blendWeights, clipNormOf } from '../functional/weights';
+import { addWeights, blendWeights, clipNormOf, zeroWeights } from '../functional/weights';
 import type { Averaging } from './averages';
 import {
   Optimizer,
@@ -112,11 +112,10 @@ export class Trainer<Inputs, Auxiliary = unknown> {
 
   start(weights: ops.Weights = this.model.weights(this.changing)): TrainingState {
     const optimized = this.optimized(weights);
-    const zeros = ({ shape }: Tensor) => ops.filled(shape, 0);
     return {
       weights,
       optimizer: this.optimizer.start(optimized),
-      ...(this.options.accumulates && { gathered: mapValues(optimized, zeros) }),
+      ...(this.options.accumulates && { gathered: zeroWeights(optimized) }),
       ...(this.options.averaging && { average: weights }),
       ...(this.options.auxiliary && { auxiliary: this.options.auxiliary.start(weights) }),
     };

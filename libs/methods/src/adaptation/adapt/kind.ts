@@ -1,15 +1,17 @@
 import { dataInput, ordersByClass, streamSchema } from '@shiftwork/datasets';
+import type { Environment, JobContext } from '@shiftwork/job-runtime';
 import { batchSize, modelInput, precision, restoreBatchNorm, writeRows } from '@shiftwork/ml';
 import {
   checkCode,
   choiceList,
   defineKind,
   labelOf,
-  numeric,
   oneOrNamed,
   orPython,
+  properFraction,
   pythonInputs,
   pythonParams,
+  type SpecOf,
 } from '@shiftwork/spec';
 import type { FieldError } from '@shiftwork/util';
 import { z } from 'zod';
@@ -37,7 +39,7 @@ const params = z.strictObject({
   precision,
   restoreBatchNorm,
   episodic: z.boolean().default(false).describe('Start every method afresh at each visit.'),
-  outlierShare: numeric(z.number().gt(0).lt(1))
+  outlierShare: properFraction
     .default(0.5)
     .describe('The share of the rows that come from inputs.outliers, if that is given.'),
   writeRows,
@@ -70,7 +72,8 @@ export const adaptKind = defineKind({
   ],
 });
 
-export type AdaptKind = typeof adaptKind;
+export type Job = JobContext<typeof adaptKind>;
+export type Env = Environment<typeof adaptKind>;
 
 /** ASR needs whole batches, and UniTTA gains from a class that is likely to come again. */
 export function usualMethods({ batchSize, stream }: z.output<typeof params>) {
@@ -85,7 +88,7 @@ export function usualMethods({ batchSize, stream }: z.output<typeof params>) {
 function checkMethod(
   method: ChosenAdapter,
   index: number,
-  spec: { inputs: z.output<typeof inputs>; params: z.output<typeof params> },
+  spec: SpecOf<typeof inputs, typeof params>,
 ): FieldError[] {
   if (labelOf(method) === 'source' && method.name !== 'source') {
     const message = '"source" names the unadapted model. Choose another label.';

@@ -10,21 +10,18 @@ import {
   withClasses,
   withOutliers,
 } from '@shiftwork/datasets';
-import { sameShape, type Value } from '@shiftwork/engine';
-import type { Environment } from '@shiftwork/job-runtime';
+import { sameShape } from '@shiftwork/engine';
 import * as ml from '@shiftwork/ml';
 import { isPython, labelOf } from '@shiftwork/spec';
 import { explaining, mapValues } from '@shiftwork/util';
 import { adapters, needsOf } from '../adapters/adapters';
 import { pythonAdapter } from '../adapters/python';
 import { type Adapter, type AdapterContext, UnsuitableError } from '../parts/adapter';
-import { type AdaptKind, usualMethods } from './kind';
+import { type Env, usualMethods } from './kind';
 import { recorderOf } from './results';
 import { Timeline } from './timeline';
 
-type Job = Environment<AdaptKind>;
-
-export async function load(job: Job) {
+export async function load(job: Env) {
   const { model, data: given, code: _, ...others } = job.inputs;
   const named = await ml.loadNamedDatasets(job, given, 'data');
   const { reference, outliers } = await ml.loadDatasets(job, others);
@@ -46,7 +43,7 @@ export async function load(job: Job) {
 export type Loaded = Awaited<ReturnType<typeof load>>;
 
 /** The stream's own statistics would bake its shift into the norms, so only the reference serves. */
-async function restored(job: Job, classifier: ml.Classifier, reference?: Dataset) {
+async function restored(job: Env, classifier: ml.Classifier, reference?: Dataset) {
   if (!reference && ml.layersToRestore(job, classifier).length > 0) {
     const fault = 'The export folded batch norm away, so no method can adapt its statistics';
     job.warn(`${fault}. To put it back, give rows like the training data as inputs.reference.`);
@@ -55,10 +52,10 @@ async function restored(job: Job, classifier: ml.Classifier, reference?: Dataset
 }
 
 /** Images of one size keep it for now, since corruptions come before resizing. */
-function prepare(job: Job, named: Record<string, Dataset>, classifier: ml.Classifier) {
+function prepare(job: Env, named: Record<string, Dataset>, classifier: ml.Classifier) {
   const all = Object.values(named);
   if (all.some(({ columns }) => columns.class)) {
-    all.forEach((data) => requireColumn(data, 'class'));
+    ml.requireLabels(named);
   }
   const shapes = new Set(all.map(({ shape }) => shape.join()));
   const keepsSize =
@@ -68,7 +65,7 @@ function prepare(job: Job, named: Record<string, Dataset>, classifier: ml.Classi
   );
 }
 
-function mixIn(job: Job, data: Dataset, classifier: ml.Classifier, outliers?: Dataset): Dataset {
+function mixIn(job: Env, data: Dataset, classifier: ml.Classifier, outliers?: Dataset): Dataset {
   if (!outliers) {
     return data;
   }
@@ -79,14 +76,14 @@ function mixIn(job: Job, data: Dataset, classifier: ml.Classifier, outliers?: Da
   return withOutliers(data, fitted, job.params.outlierShare, job.random('outliers'));
 }
 
-function streamOf(job: Job, dataset: Dataset, classifier: ml.Classifier): Promise<Stream> {
+function streamOf(job: Env, dataset: Dataset, classifier: ml.Classifier): Promise<Stream> {
   const fit = (data: Dataset) => ml.fitRows(data, classifier, job.warn);
-  const predict = ml.jit(job.device, (inputs: Value) => classifier.logits(inputs));
+  const predict = ml.compileLogits(job.device, classifier);
   const accuracyOn = async (data: Dataset) => {
     const { codes } = requireColumn(data, 'class');
     const known = rowsOf(data).filter((row) => codes[row] !== classifier.classCount);
     const logits = await ml.infer(job, fit(subset(data, known)), (inputs) => predict(inputs));
-    return ml.scoresOf(ml.tally(ml.toPredictions(logits, labelsOf(data, known)))).accuracy;
+    return ml.scoresOf(ml.tallyLogits(logits, labelsOf(data, known))).accuracy;
   };
   return explaining('params.stream', async () => {
     const random = job.random('stream');
@@ -94,7 +91,7 @@ function streamOf(job: Job, dataset: Dataset, classifier: ml.Classifier): Promis
   });
 }
 
-function prepareReference(job: Job, given: Dataset, classifier: ml.Classifier) {
+function prepareReference(job: Env, given: Dataset, classifier: ml.Classifier) {
   if (needsOf(job.params.methods ?? []).has('reference labels')) {
     requireColumn(given, 'class');
   }
@@ -103,7 +100,7 @@ function prepareReference(job: Job, given: Dataset, classifier: ml.Classifier) {
 }
 
 /** A listed method must suit the model. Of the usual ones, those that do not are left out. */
-async function createMethods(job: Job, context: AdapterContext) {
+async function createMethods(job: Env, context: AdapterContext) {
   const { methods: listed } = job.params;
   const methods = new Map<string, Adapter>();
   for (const chosen of [{ name: 'source' }, ...(listed ?? usualMethods(job.params))]) {

@@ -1,19 +1,11 @@
-import {
-  chartOutput,
-  type JobContext,
-  type OutputDraft,
-  type Row,
-  tableOutput,
-} from '@shiftwork/job-runtime';
-import { type Classifier, predictionRows } from '@shiftwork/ml';
+import { chartOutput, type OutputDraft, type Row, tableOutput } from '@shiftwork/job-runtime';
+import { classCell, type Classifier, indicesByValue, predictionRows } from '@shiftwork/ml';
 import type { Summary } from '@shiftwork/spec';
 import { at, chunk, groupBy, mapValues, prefixKeys, range } from '@shiftwork/util';
-import type { AdaptKind } from './kind';
+import type { Job } from './kind';
 import type { Loaded } from './load';
 import { finiteOf, type MethodResult } from './results';
 import { rowsIn, type Timeline } from './timeline';
-
-type Job = JobContext<AdaptKind>;
 
 export const MOST_PREDICTIONS = 1_000_000;
 const MOST_CHART_POINTS = 100;
@@ -72,9 +64,8 @@ function comparisonTable(
   return tableOutput(table);
 }
 
-function domainTable(results: MethodResult[], { rows, domains }: Timeline): OutputDraft {
-  const groups = [...groupBy(range(rows), (row) => at(domains, row))];
-  const table = groups.flatMap(([domain, own]) =>
+function domainTable(results: MethodResult[], { domains }: Timeline): OutputDraft {
+  const table = [...indicesByValue(domains)].flatMap(([domain, own]) =>
     results.map((result) => ({
       domain,
       method: result.method,
@@ -131,8 +122,7 @@ function streamTable({ domains, labels = [] }: Timeline, { classes }: Classifier
 }
 
 function describeRuns(axis: string, names: string[]): Row[] {
-  const groups = groupBy(range(names.length), (row) => at(names, row));
-  return [...groups].map(([name, rows]) => {
+  return [...indicesByValue(names)].map(([name, rows]) => {
     const runs = rows.filter((row) => names[row - 1] !== name).length;
     const share = rows.length / names.length;
     return { axis, name, rows: rows.length, share, meanRun: rows.length / runs };
@@ -156,7 +146,7 @@ function predictionTable(result: MethodResult, timeline: Timeline, classifier: C
   const { predicted: _predicted, confidence: _confidence, loss: _loss, ...more } = result.columns;
   const { classes } = classifier;
   const cellOf = (value: number, column: string) =>
-    column === 'pseudoLabel' && classes.named ? classes.names[value] : value;
+    column === 'pseudoLabel' ? classCell(classes, value) : value;
   const table = timeline.visits.flatMap(({ data, start, end }) => {
     const rows = rowsIn({ start, end: Math.min(end, MOST_PREDICTIONS) });
     const predictions = rows.map((row) => result.predictionAt(row));

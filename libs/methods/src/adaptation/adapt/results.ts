@@ -1,8 +1,8 @@
 import * as ops from '@shiftwork/engine';
-import { type Value } from '@shiftwork/engine';
+import type { Value } from '@shiftwork/engine';
 import * as ml from '@shiftwork/ml';
 import type { Summary } from '@shiftwork/spec';
-import { at, chunk, entry, mapValues, meanOf, sumOf } from '@shiftwork/util';
+import { at, chunk, entry, mapValues, meanOf, memoize, sumOf } from '@shiftwork/util';
 import { opinionLogits } from '../adapters/come';
 import { predictionOf, type StepResult } from '../parts/adapter';
 import { classShares } from '../parts/network';
@@ -37,16 +37,18 @@ export function recorderOf(device: ops.Device, timeline: Timeline) {
     };
   });
   const compiled = new Set<string>();
-  const trueMixes = new Map<Visit, number[]>();
+  const trueMixOf = memoize((visit: Visit) =>
+    classShares(
+      rowsIn(visit).flatMap((row) => timeline.knownLabelOf(row) ?? []),
+      timeline.classCount,
+    ),
+  );
 
   /** KL(the visit's true mix of classes, the estimate) */
   function mixDivergence(visit: Visit, estimate: number[]): number {
-    const labelsOf = () => rowsIn(visit).flatMap((row) => timeline.knownLabelOf(row) ?? []);
-    const truth = trueMixes.get(visit) ?? classShares(labelsOf(), timeline.classCount);
-    trueMixes.set(visit, truth);
     const termOf = (share: number, label: number) =>
       share > 0 ? share * Math.log(share / Math.max(at(estimate, label), SMALLEST_SHARE)) : 0;
-    return sumOf(truth.map(termOf));
+    return sumOf(trueMixOf(visit).map(termOf));
   }
 
   return async (method: string, index: number, step: () => Promise<StepResult>) => {
@@ -144,10 +146,8 @@ export class MethodResult {
     const tallies = chunk(rows, ROWS_TALLIED_TOGETHER).map((part) =>
       ml.tally(part.map((row) => this.predictionAt(row))),
     );
-    const [byConfidence, byBelief] = [
-      this.detectionOn(rows, 'confidence'),
-      this.detectionOn(rows, 'belief'),
-    ];
+    const byConfidence = this.detectionOn(rows, 'confidence');
+    const byBelief = this.detectionOn(rows, 'belief');
     return finiteOf({
       ...ml.scoresOf(ml.addTallies(tallies)),
       auroc: byConfidence?.auroc,

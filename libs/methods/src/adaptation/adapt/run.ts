@@ -1,22 +1,19 @@
 import { subset } from '@shiftwork/datasets';
 import { free } from '@shiftwork/engine';
-import { defineTask, implement, type JobContext } from '@shiftwork/job-runtime';
+import { defineTask, implement } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import { rowsOutput } from '@shiftwork/ml/python';
 import type { Summary } from '@shiftwork/spec';
 import { at, entry, meanOf, prefixKeys, productOf } from '@shiftwork/util';
 import { adapters } from '../adapters/adapters';
-import type { Adapter } from '../parts/adapter';
-import { AdapterRun } from '../parts/adapter-run';
-import { type AdaptKind, adaptKind } from './kind';
+import { type Adapter, AdapterRun } from '../parts/adapter';
+import { adaptKind, type Job } from './kind';
 import { load, type Loaded } from './load';
 import { MOST_PREDICTIONS, writeComparison, writeMethod } from './report';
 import { type BatchRecord, finiteOf, MethodResult, type MethodRun } from './results';
 import { rowsIn, type Span, type Timeline } from './timeline';
 import { upgraded } from './upgrade';
 import { warningsOf } from './warnings';
-
-type Job = JobContext<AdaptKind>;
 
 /** The methods meet after so many batches, so that curves grow and a checkpoint can be written. */
 const BATCHES_PER_TASK = 32;

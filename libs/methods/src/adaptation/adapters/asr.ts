@@ -1,7 +1,13 @@
 import * as ops from '@shiftwork/engine';
 import { div, type Value } from '@shiftwork/engine';
 import * as ml from '@shiftwork/ml';
-import { count, fraction, nonNegativeNumber, positiveNumber } from '@shiftwork/spec';
+import {
+  count,
+  fraction,
+  nonNegativeNumber,
+  type OptionsOf,
+  positiveNumber,
+} from '@shiftwork/spec';
 import { at, InputError, mapValues } from '@shiftwork/util';
 import { z } from 'zod';
 import { type Batch, defineAdapter, type EwcPenalty } from '../parts/adapter';
@@ -30,7 +36,7 @@ const settings = {
     .describe("With roid, anchor resets only what it averages with, as the authors' code does."),
 };
 
-type Settings = z.output<z.ZodObject<typeof settings>> & { mu0: number };
+type Settings = OptionsOf<typeof settings> & { mu0: number };
 
 /** The paper's mean weights and Fisher information, which is the mean squared gradient. */
 type Ewc = Omit<EwcPenalty, 'strength'>;
@@ -70,9 +76,7 @@ export const asr = (hosts: Hosts) =>
       const host = hosts.createLearner(options.host, context);
       const { learner } = host;
       const layers = layersOf(learner.trained);
-      const zeros = mapValues(classifier.model.weights(learner.trained), ({ shape }) =>
-        ops.filled(shape, 0),
-      );
+      const zeros = ml.zeroWeights(classifier.model.weights(learner.trained));
       const newPeriod: Period = {
         threshold: Math.log(options.alpha0 * classifier.classCount),
         batches: 0,

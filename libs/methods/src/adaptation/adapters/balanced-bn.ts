@@ -1,6 +1,14 @@
 import * as ops from '@shiftwork/engine';
 import { add, div, mul, sub, type Value } from '@shiftwork/engine';
-import { type Classifier, jit, oneHot, OVER_ROWS, stackRows, WITHIN_ROWS } from '@shiftwork/ml';
+import {
+  type Classifier,
+  indexTensor,
+  jit,
+  oneHot,
+  OVER_ROWS,
+  stackRows,
+  WITHIN_ROWS,
+} from '@shiftwork/ml';
 import { fraction } from '@shiftwork/spec';
 import { at, entry, range } from '@shiftwork/util';
 import {
@@ -105,7 +113,7 @@ export class BalancedNetwork {
 
   /** A pass in which each layer first moves the one table, and then normalises with it. */
   passGlobally(inputs: ops.AnyTensor, table: Table, labels: number[]) {
-    return this.moveShared(inputs, [table], indices(labels), indices(labels.map(() => 0)));
+    return this.moveShared(inputs, [table], indexTensor(labels), indexTensor(labels.map(() => 0)));
   }
 
   /** The same, with each row in the table of its own domain. */
@@ -115,10 +123,15 @@ export class BalancedNetwork {
     const size = 2 ** Math.ceil(Math.log2(tables.length));
     const filledUp = range(size).map((index) => tables[index] ?? at(tables, 0));
     const lines = labels.map((label, row) => at(domains, row) * classCount + label);
-    const { output, table } = this.moveOwn(inputs, filledUp, indices(lines), indices(domains));
+    const { output, table } = this.moveOwn(
+      inputs,
+      filledUp,
+      indexTensor(lines),
+      indexTensor(domains),
+    );
     const linesOf = (domain: number) =>
       range(classCount).map((label) => domain * classCount + label);
-    const moved = tables.map((_, domain) => this.tableAt(table, indices(linesOf(domain))));
+    const moved = tables.map((_, domain) => this.tableAt(table, indexTensor(linesOf(domain))));
     return { output, tables: moved };
   }
 
@@ -161,7 +174,7 @@ export class BalancedNetwork {
       entry(model.graph.initializers, layer.storedNames[part]),
     );
     const line = Float32Array.from(tensors.flatMap(ops.numbersOf));
-    return stackRows(new Array<Float32Array>(classCount).fill(line), [line.length]);
+    return stackRows(new Array<Float32Array>(classCount).fill(line));
   }
 }
 
@@ -241,8 +254,4 @@ function joinTables(tables: readonly ops.Statistics[], axis: number): ops.Statis
 
 function mapTable(table: ops.Statistics, convert: (part: Value) => Value): ops.Statistics {
   return { mean: convert(table.mean), variance: convert(table.variance) };
-}
-
-function indices(values: number[]): ops.AnyTensor {
-  return ops.tensor(values, [values.length], 'int64');
 }

@@ -1,8 +1,8 @@
 import { labelsOf } from '@shiftwork/datasets';
 import { add, type Device, log, sub, tensor, type Value } from '@shiftwork/engine';
-import { infer, jit, pseudoInverse, stackVectors, toMatrix } from '@shiftwork/ml';
+import { indicesByValue, infer, jit, pseudoInverse, stackVectors, toMatrix } from '@shiftwork/ml';
 import { count } from '@shiftwork/spec';
-import { at, groupBy, range } from '@shiftwork/util';
+import { at, range } from '@shiftwork/util';
 import { defineAdapter, onReference } from '../parts/adapter';
 import { classShares, frozen, predictedClasses, stateless } from '../parts/network';
 import { corrected } from '../parts/wrappers';
@@ -27,18 +27,10 @@ export const bbse = defineAdapter({
     const { classifier, device } = context;
     const { classCount } = classifier;
     const predict = frozen(context);
-    const inverseConfusion = onReference(
-      context,
-      options.referenceRows,
-      async (data, batchSize) => {
-        const logits = await infer(
-          { device, params: { batchSize } },
-          data,
-          (inputs) => predict(inputs).logits,
-        );
-        return invertConfusion(device, predictedClasses(logits), labelsOf(data), classCount);
-      },
-    );
+    const inverseConfusion = onReference(context, options.referenceRows, async (data, pass) => {
+      const logits = await infer(pass, data, (inputs) => predict(inputs).logits);
+      return invertConfusion(device, predictedClasses(logits), labelsOf(data), classCount);
+    });
     const trainedOn = logTrainingPrior(options.trainingPrior, classCount);
     const reweight = jit(device, (logits: Value, prior: Value) =>
       add(logits, sub(log(prior), trainedOn)),
@@ -59,7 +51,7 @@ async function invertConfusion(
   labels: number[],
   classCount: number,
 ) {
-  const rowsByLabel = groupBy(range(labels.length), (row) => at(labels, row));
+  const rowsByLabel = indicesByValue(labels);
   const givenLabel = range(classCount).map((label) => {
     // A class without reference rows is taken to be recognised.
     const own = rowsByLabel.get(label)?.map((row) => at(predicted, row)) ?? [label];

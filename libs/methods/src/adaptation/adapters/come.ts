@@ -1,7 +1,7 @@
 import * as ops from '@shiftwork/engine';
 import { div, mul, type Value } from '@shiftwork/engine';
 import { entropy, jit, rowNorms, WITHIN_ROWS } from '@shiftwork/ml';
-import { nonNegativeNumber, numeric, positiveNumber } from '@shiftwork/spec';
+import { nonNegativeNumber, numeric, type OptionsOf, positiveNumber } from '@shiftwork/spec';
 import { InputError } from '@shiftwork/util';
 import { z } from 'zod';
 import { type Adapter, defineAdapter, type Uncertainty } from '../parts/adapter';
@@ -15,7 +15,7 @@ const settings = {
   freezeNorm: z.boolean().default(true).describe('False lets the gradient lengthen the logits.'),
 };
 
-type Settings = z.output<z.ZodObject<typeof settings>>;
+type Settings = OptionsOf<typeof settings>;
 
 export const come = (hosts: Hosts) =>
   defineAdapter({

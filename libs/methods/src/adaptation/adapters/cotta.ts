@@ -1,12 +1,19 @@
 import * as ops from '@shiftwork/engine';
 import { add, mul, type Value } from '@shiftwork/engine';
-import { blendWeights, jit, maxProbability, OVER_ROWS, softCrossEntropy } from '@shiftwork/ml';
+import {
+  blendWeights,
+  jit,
+  keysOf,
+  maxProbability,
+  OVER_ROWS,
+  softCrossEntropy,
+} from '@shiftwork/ml';
 import type { Random } from '@shiftwork/random';
 import { fraction } from '@shiftwork/spec';
-import { entry, mapValues, range, sumOf } from '@shiftwork/util';
+import { entry, inTurn, mapValues, range, sumOf } from '@shiftwork/util';
 import { z } from 'zod';
 import { type AnyWeights, type Batch, defineAdapter } from '../parts/adapter';
-import { augmentationOf, copyCount, keysOf } from '../parts/augmentation';
+import { augmentationOf, copyCount } from '../parts/augmentation';
 import { learnerOptions, type LearnerState, OnlineModel } from '../parts/online-model';
 
 const DRAWS_PER_KEY = 1024;
@@ -49,12 +56,10 @@ export const cotta = defineAdapter({
     const average = jit(device, (all: Value[]) => ops.mean(ops.stack(all), OVER_ROWS));
 
     async function meanOverCopies(teacher: AnyWeights, inputs: ops.AnyTensor, random: Random) {
-      const all: ops.AnyTensor[] = [];
-      for (const copy of range(options.copies)) {
-        const predict = () => model.predict(augment(inputs, random.fork('copy', copy)), teacher);
-        all.push((await device.scope(predict)).logits);
-      }
-      return average(all);
+      const outputs = await inTurn(range(options.copies), (copy) =>
+        device.scope(() => model.predict(augment(inputs, random.fork('copy', copy)), teacher)),
+      );
+      return average(outputs.map(({ logits }) => logits));
     }
 
     const learn = jit(

@@ -1,10 +1,9 @@
 import type { Dataset } from '@shiftwork/datasets';
 import * as ops from '@shiftwork/engine';
-import { type Value } from '@shiftwork/engine';
-import { batchRows, hardTargets, Loader, softCrossEntropy, WeightsMean } from '@shiftwork/ml';
-import { count, nonNegativeNumber } from '@shiftwork/spec';
+import type { Value } from '@shiftwork/engine';
+import { hardTargets, jit, mapBatches, softCrossEntropy, WeightsMean } from '@shiftwork/ml';
+import { count, nonNegativeNumber, type OptionsOf } from '@shiftwork/spec';
 import { mapValues } from '@shiftwork/util';
-import type { z } from 'zod';
 import { type Adapter, defineAdapter, onReference } from '../parts/adapter';
 import { margin, novelRows, reliableRows, similarity } from '../parts/filters';
 import { learnerOptions, OnlineModel } from '../parts/online-model';
@@ -21,7 +20,7 @@ const paper = {
 
 const etaOptions = { ...learnerOptions('norms'), margin, similarity };
 
-function createEta(model: OnlineModel, options: z.output<z.ZodObject<typeof etaOptions>>) {
+function createEta(model: OnlineModel, options: OptionsOf<typeof etaOptions>) {
   const filters = [reliableRows(options.margin, true), novelRows(options.similarity)];
   return selfTraining(model, { filters });
 }
@@ -62,18 +61,14 @@ export const eata = defineAdapter({
 async function measureFisher(model: OnlineModel, data: Dataset) {
   const { device } = model.context;
   const anchor = ops.keep(device.upload(model.source));
-  const squaredGradient = device.program(([inputs, weights]: [Value, ops.WeightValues]) => {
+  const squaredGradient = jit(device, (inputs: Value, weights: ops.WeightValues) => {
     const { logits } = model.forward(inputs, weights);
     const loss = ops.mean(softCrossEntropy(logits, hardTargets(logits)));
     return mapValues(ops.gradient(loss, weights), ops.square);
   });
   const fisher = new WeightsMean(device);
-  for (const rows of batchRows(data, FISHER_BATCH_SIZE)) {
-    await device.scope(async () => {
-      const inputs = await Loader.streaming(device).inputs(data, rows);
-      await fisher.add(squaredGradient.run([inputs, anchor]), 1);
-    });
-  }
+  const pass = { device, params: { batchSize: FISHER_BATCH_SIZE } };
+  await mapBatches(pass, data, (inputs) => fisher.add(squaredGradient(inputs, anchor), 1));
   squaredGradient.release();
   return { anchor, importance: fisher.current };
 }

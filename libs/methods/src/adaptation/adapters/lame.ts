@@ -1,8 +1,8 @@
 import * as ops from '@shiftwork/engine';
 import { add, div, mul, sub, type Value } from '@shiftwork/engine';
-import { asColumn, jit, normalize, oneHot } from '@shiftwork/ml';
+import { asColumn, identity, jit, normalize } from '@shiftwork/ml';
 import { count } from '@shiftwork/spec';
-import { InputError, range } from '@shiftwork/util';
+import { InputError } from '@shiftwork/util';
 import { z } from 'zod';
 import { defineAdapter, requireHead } from '../parts/adapter';
 import { corrected, type Hosts } from '../parts/wrappers';
@@ -58,12 +58,12 @@ export function affinity(features: Value, kernel: Kernel, k: number): Value {
   if (rows === 1) {
     return ops.zerosLike(cosines);
   }
-  const identity = oneHot(ops.integers(range(rows)), rows);
-  const squares = ops.sum(mul(cosines, identity), { axes: [1] });
+  const diagonal = identity(rows);
+  const squares = ops.sum(mul(cosines, diagonal), { axes: [1] });
   const distances = ops.sqrt(ops.relu(add(sub(squares, cosines), sub(asColumn(squares), cosines))));
   const nearest = (among: Value, most: number) => ops.topK(among, most, { descending: false });
   if (kernel === 'knn') {
-    const { indices } = nearest(add(distances, mul(identity, FAR)), Math.min(k, rows - 1));
+    const { indices } = nearest(add(distances, mul(diagonal, FAR)), Math.min(k, rows - 1));
     return ops.scatterAdd(ops.full(indices.shape, 1), 1, indices, cosines.shape);
   }
   // Here a row counts as its own nearest neighbour.

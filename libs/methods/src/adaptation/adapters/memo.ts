@@ -1,9 +1,9 @@
 import * as ops from '@shiftwork/engine';
-import { type Value } from '@shiftwork/engine';
+import type { Value } from '@shiftwork/engine';
 import { countRows, entropy, jit, joinBatches, OVER_ROWS } from '@shiftwork/ml';
 import type { Random } from '@shiftwork/random';
-import { range } from '@shiftwork/util';
-import { type Adapter, defineAdapter, type NetworkOutput } from '../parts/adapter';
+import { inTurn, range } from '@shiftwork/util';
+import { type Adapter, defineAdapter } from '../parts/adapter';
 import { augmentationOf, copyCount } from '../parts/augmentation';
 import { learnerOptions, type LearnerState, OnlineModel } from '../parts/online-model';
 
@@ -47,10 +47,9 @@ export const memo = defineAdapter({
     return {
       start: () => null,
       async step(state, { inputs }, random) {
-        const outputs: NetworkOutput[] = [];
-        for (const place of range(countRows(inputs))) {
-          outputs.push(await device.scope(() => predictRow(inputs, place, random.fork(place))));
-        }
+        const outputs = await inTurn(range(countRows(inputs)), (place) =>
+          device.scope(() => predictRow(inputs, place, random.fork(place))),
+        );
         return { state, output: joinBatches(outputs) };
       },
     };

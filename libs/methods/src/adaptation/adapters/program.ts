@@ -1,8 +1,8 @@
 import * as ops from '@shiftwork/engine';
 import { add, div, mul, sub, type Value } from '@shiftwork/engine';
 import * as ml from '@shiftwork/ml';
-import { nonNegativeNumber, numeric } from '@shiftwork/spec';
-import { at, entry, lookUp, meanOf, range } from '@shiftwork/util';
+import { fractionBelowOne, nonNegativeNumber } from '@shiftwork/spec';
+import { at, entry, lookUp, meanOf } from '@shiftwork/util';
 import { z } from 'zod';
 import { type Adapter, defineAdapter, requireHead } from '../parts/adapter';
 import { createFilters, filterList } from '../parts/filters';
@@ -16,7 +16,7 @@ const LOSSES = ['robust', 'hard', 'symmetric', 'kl'] as const;
 /** Terms of the series below this are lost in float32 anyway. */
 const NEGLIGIBLE = 1e-8;
 
-export const graphLambda = numeric(z.number().min(0).lt(1))
+export const graphLambda = fractionBelowOne
   .default(0.5)
   .describe("How far labels spread over the graph of a batch's rows and the classes' prototypes.");
 
@@ -96,8 +96,7 @@ export function propagateLabels(features: Value, prototypes: Value, lambda: numb
  * (I + A)(I + A^2)(I + A^4)... No term is negative, so float32 loses nothing to cancellation.
  */
 export function smooth(similarities: Value, lambda: number): Value {
-  const classCount = similarities.dimension(1);
-  const identity = ml.oneHot(ops.integers(range(classCount)), classCount);
+  const identity = ml.identity(similarities.dimension(1));
   const degrees = add(ops.sum(similarities, ml.OVER_ROWS), 1);
   const links = add(identity, ops.matMul(ops.transpose(similarities), similarities));
   let power = mul(lambda, div(links, ml.asColumn(degrees)));

@@ -8,6 +8,10 @@ import { selfTraining } from './tent';
 export const pseudoLabel = defineAdapter({
   name: 'pseudo-label',
   description: "Takes the model's confident predictions as labels, and learns from them.",
+  paper: {
+    title:
+      'Pseudo-Label: The Simple and Efficient Semi-Supervised Learning Method for Deep Neural Networks',
+  },
   options: {
     ...learnerOptions('norms'),
     threshold: fraction.default(0.9).describe('The confidence that a row must exceed.'),

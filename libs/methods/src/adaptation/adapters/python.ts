@@ -1,6 +1,6 @@
 import type { Tensor } from '@shiftwork/engine';
 import type { Context } from '@shiftwork/job-runtime';
-import { speakingFor } from '@shiftwork/ml';
+import { explainingMethod } from '@shiftwork/ml';
 import { PythonMethod, requireResult } from '@shiftwork/ml/python';
 import type { PythonChoice } from '@shiftwork/spec';
 import { at } from '@shiftwork/util';
@@ -32,7 +32,7 @@ export function pythonAdapter(
   return {
     start: () => ({ at: 'start' }),
     step: (state, { inputs }, random) =>
-      speakingFor(chosen.as, async () => {
+      explainingMethod(chosen.as, async () => {
         if (state.at !== 'python') {
           await (state.at === 'start' ? startAfresh() : method.resume(state.saved));
         }
@@ -43,7 +43,7 @@ export function pythonAdapter(
       }),
     plainState: async () => ({
       at: 'saved',
-      saved: await speakingFor(chosen.as, () => method.save()),
+      saved: await explainingMethod(chosen.as, () => method.save()),
     }),
   };
 }

@@ -1,8 +1,7 @@
 import * as ops from '@shiftwork/engine';
-import { add, div, mul } from '@shiftwork/engine';
-import { entropy, jit } from '@shiftwork/ml';
+import { div } from '@shiftwork/engine';
+import { addWeights, entropy, jit, scaleWeights, squaredNormOf } from '@shiftwork/ml';
 import { fraction, nonNegativeNumber } from '@shiftwork/spec';
-import { entry, mapValues } from '@shiftwork/util';
 import { type Batch, defineAdapter } from '../parts/adapter';
 import { type Filter, margin, meanOfKept, reliableRows, select } from '../parts/filters';
 import { layersOf, learnerOptions, type LearnerState, OnlineModel } from '../parts/online-model';
@@ -51,7 +50,7 @@ export const sar = defineAdapter({
     // The gradient is taken uphill, on the rows that are reliable at both places.
     const learn = jit(device, (state: ops.Traced<LearnerState>, batch: ops.Traced<Batch>) => {
       const first = differentiate(state.weights, batch, [reliable]);
-      const perturbed = uphill(state.weights, first.gradients, options.radius);
+      const perturbed = ascended(state.weights, first.gradients, options.radius);
       const second = differentiate(perturbed, batch, [reliable, { weigh: () => first.kept }]);
       const { gradients, loss } = second;
       const next = model.update(state, gradients, batch);
@@ -96,9 +95,8 @@ function withoutTop(parameters: ops.Parameter[], share: number): ops.Parameter[]
   return layers.slice(0, Math.ceil((1 - share) * layers.length)).flat();
 }
 
-/** A move of the given length, over all weights together, along the gradient. */
-export function uphill(weights: ops.WeightValues, gradients: ops.WeightValues, length: number) {
-  const squares = Object.values(gradients).map((each) => ops.dot(each, each));
-  const factor = div(length, ops.maximum(ops.sqrt(squares.reduce(add)), 1e-12));
-  return mapValues(weights, (weight, name) => add(weight, mul(factor, entry(gradients, name))));
+/** Sharpness-aware minimisation: a move of length rho along the gradient of all weights together. */
+export function ascended(weights: ops.WeightValues, gradients: ops.WeightValues, rho: number) {
+  const factor = div(rho, ops.maximum(ops.sqrt(squaredNormOf(gradients)), 1e-12));
+  return addWeights(weights, scaleWeights(gradients, factor));
 }

@@ -1,6 +1,6 @@
 import { currentStatistics, type Parameter, storedStatistics } from '@shiftwork/engine';
 import { unfrozen } from '@shiftwork/ml';
-import { either, numeric } from '@shiftwork/spec';
+import { either, integerBetween } from '@shiftwork/spec';
 import { z } from 'zod';
 import { defineAdapter } from '../parts/adapter';
 import { layersOf, learnerOptions, OnlineModel } from '../parts/online-model';
@@ -11,7 +11,7 @@ export const SURGICAL_BLOCKS = 4;
 const block = either(
   (value) => typeof value === 'string',
   z.string().min(1),
-  numeric(z.number().int().min(1).max(SURGICAL_BLOCKS)),
+  integerBetween(1, SURGICAL_BLOCKS),
 );
 
 export const surgical = defineAdapter({

@@ -99,13 +99,8 @@ function membersOf(scores: Value): Value {
 }
 
 function fullestClass(entropies: Value, scores: Value): Value {
-  const counts = ops.sum(
-    ops.concat([indicator(ops.less(entropies, EMPTY)), membersOf(scores)], 1),
-    {
-      axes: [1],
-    },
-  );
-  return ops.largest(counts);
+  const members = ops.concat([indicator(ops.less(entropies, EMPTY)), membersOf(scores)], 1);
+  return ops.largest(ops.sum(members, { axes: [1] }));
 }
 
 /** By doubling, so that few shapes are compiled. */

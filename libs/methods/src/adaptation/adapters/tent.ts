@@ -24,10 +24,10 @@ export interface SelfTrainingState extends LearnerState {
   runningMeans: ops.AnyTensor[];
 }
 
-export type ForwardPass = ops.Traced<NetworkOutput & Batch> & { weights: ops.WeightValues };
+type ForwardPass = ops.Traced<NetworkOutput & Batch> & { weights: ops.WeightValues };
 
 /** How a method differs from Tent. */
-export interface SelfTrainingOptions {
+interface SelfTrainingOptions {
   /** A number for each row, in place of its entropy. */
   loss?: (pass: ForwardPass) => Value;
   /** A further term, for the batch as a whole. */

@@ -1,7 +1,7 @@
 import * as ops from '@shiftwork/engine';
 import { add, div, sub, type Value } from '@shiftwork/engine';
 import { asColumn, jit, maxProbability } from '@shiftwork/ml';
-import { count } from '@shiftwork/spec';
+import { count, type OptionsOf } from '@shiftwork/spec';
 import { at, InputError, range, suggest } from '@shiftwork/util';
 import { z } from 'zod';
 import {
@@ -38,7 +38,7 @@ const domainOptions = {
   filter,
 };
 
-type Options = z.output<z.ZodObject<typeof domainOptions>>;
+type Options = OptionsOf<typeof domainOptions>;
 
 /** A domain that has been discovered in the stream. */
 interface Domain {

@@ -1,9 +1,9 @@
 import { type Dataset, rowsOf, subset } from '@shiftwork/datasets';
 import * as ops from '@shiftwork/engine';
-import { type Value } from '@shiftwork/engine';
-import type { Classifier } from '@shiftwork/ml';
+import { type AnyTensor, filled, type Held, type Tensor, type Value } from '@shiftwork/engine';
+import type { Classifier, Pass, Warn } from '@shiftwork/ml';
 import type { Random } from '@shiftwork/random';
-import { type MethodDefinition, methodDefiner } from '@shiftwork/spec';
+import { methodDefiner, type MethodDefinition } from '@shiftwork/spec';
 import { InputError } from '@shiftwork/util';
 import type { z } from 'zod';
 
@@ -96,7 +96,7 @@ export interface AdapterContext {
   uncertainty?: Uncertainty;
   /** Rows like those that the model was made for, in random order, and the job's batch size. */
   reference?: { data: Dataset; batchSize: number };
-  warn?: (message: string) => void;
+  warn?: Warn;
 }
 
 /** What a job must give a method, which is checked before it starts. */
@@ -111,9 +111,9 @@ export function defineAdapter<Name extends string, Options extends z.ZodRawShape
 
 /** Measures something on the first reference rows, once, and only when it is first asked for. */
 export function onReference<Result>(
-  { reference }: AdapterContext,
+  { reference, device }: AdapterContext,
   rows: number,
-  measure: (data: Dataset, batchSize: number) => Promise<Result>,
+  measure: (data: Dataset, pass: Pass) => Promise<Result>,
 ): () => Promise<Result> {
   let measured: Promise<Result> | undefined;
   return () => {
@@ -121,7 +121,10 @@ export function onReference<Result>(
       throw new Error('A method that reads reference rows must list them among its needs');
     }
     const { data, batchSize } = reference;
-    measured ??= measure(subset(data, rowsOf(data).slice(0, rows)), batchSize);
+    measured ??= measure(subset(data, rowsOf(data).slice(0, rows)), {
+      device,
+      params: { batchSize },
+    });
     return measured;
   };
 }
@@ -149,4 +152,40 @@ export function requireHead({ model }: Classifier): ops.LinearLayer {
     throw new UnsuitableError(`${fault}. Export the model without what follows that layer.`);
   }
   return head;
+}
+
+/** One adapter on one stream. Its state stays on the device, in the scope where the run began. */
+export class AdapterRun {
+  private readonly held: Held<object>;
+
+  constructor(
+    private readonly context: AdapterContext,
+    private readonly adapter: Adapter,
+    state: unknown = adapter.start(),
+  ) {
+    this.held = context.device.hold<object>(state as object);
+  }
+
+  get state(): unknown {
+    return this.held.current;
+  }
+
+  restart(): void {
+    this.held.replace(this.adapter.start() as object);
+  }
+
+  /** The result's other tensors belong to the current scope. */
+  async step(inputs: AnyTensor, random: Random): Promise<StepResult> {
+    const classWeights = filled([this.context.classifier.classCount], 1);
+    const batch = { inputs, classWeights, penalties: [] };
+    const result = await this.adapter.step(this.state, batch, random);
+    this.held.replace(result.state as object);
+    return result;
+  }
+
+  /** A step of which only the prediction is wanted. */
+  predict(inputs: AnyTensor, random: Random): Promise<Tensor> {
+    const { device } = this.context;
+    return device.scope(async () => device.read(predictionOf(await this.step(inputs, random))));
+  }
 }

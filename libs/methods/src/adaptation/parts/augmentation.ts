@@ -9,18 +9,17 @@ import {
 } from '@shiftwork/datasets';
 import * as ops from '@shiftwork/engine';
 import { add, div, mul, sub, type Value } from '@shiftwork/engine';
-import { jit, oneHot } from '@shiftwork/ml';
+import { jit, keysOf, oneHot } from '@shiftwork/ml';
 import type { Random } from '@shiftwork/random';
-import { numeric } from '@shiftwork/spec';
+import { integerBetween } from '@shiftwork/spec';
 import { mapValues, range } from '@shiftwork/util';
-import { z } from 'zod';
 import { type AdapterContext, UnsuitableError } from './adapter';
 
 const NOISE_STD = 0.005;
 const BLUR_OFFSETS = [-2, -1, 0, 1, 2];
 const OVER_CHANNELS = { axes: [1], keep: true };
 
-export const copyCount = numeric(z.number().int().min(1).max(1024));
+export const copyCount = integerBetween(1, 1024);
 
 /**
  * CoTTA's augmentation. ROID's is `crisp`: mirrored borders, and neither blur nor noise. One draw
@@ -107,11 +106,6 @@ function blurredAndNoisy(images: Value, std: Value, key: Value): Value {
   const blurred = ops.matMul(blurMatrix(images.dimension(2)), across);
   const noise = ops.normalNoise(keysOf(key, images.dimension(0)), images.shape.slice(1));
   return ops.clip(add(blurred, mul(noise, NOISE_STD)), 0, 1);
-}
-
-/** So many keys for noise, from one. */
-export function keysOf(key: Value, count: number): Value {
-  return ops.forkKeys(key, ops.constant(ops.tensor(range(count), [count], 'int32')));
 }
 
 interface ColourChange {

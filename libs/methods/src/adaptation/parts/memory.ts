@@ -1,15 +1,12 @@
 import * as ops from '@shiftwork/engine';
-import { type Value } from '@shiftwork/engine';
+import type { Value } from '@shiftwork/engine';
 import { countRows, jit } from '@shiftwork/ml';
-import { count, numeric } from '@shiftwork/spec';
+import { count, integerBetween } from '@shiftwork/spec';
 import { groupBy, range } from '@shiftwork/util';
-import { z } from 'zod';
 import type { AdapterContext, AnyWeights } from './adapter';
 
 export const memoryOptions = {
-  memory: numeric(z.number().int().min(1).max(4096))
-    .default(64)
-    .describe('How many rows it keeps to learn from.'),
+  memory: integerBetween(1, 4096).default(64).describe('How many rows it keeps to learn from.'),
   stepEvery: count.default(64).describe('Rows between two steps.'),
 };
 

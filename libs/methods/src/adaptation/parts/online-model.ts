@@ -1,7 +1,7 @@
 import * as ops from '@shiftwork/engine';
 import { add, mul, sub, type Value } from '@shiftwork/engine';
 import * as ml from '@shiftwork/ml';
-import type { Preset } from '@shiftwork/spec';
+import type { OptionsOf, Preset } from '@shiftwork/spec';
 import { entry, mapValues } from '@shiftwork/util';
 import { z } from 'zod';
 import {
@@ -33,7 +33,7 @@ export function learnerOptions(trained: Part, optimizer: Preset = { name: 'adam'
   };
 }
 
-export type LearnerOptions = z.output<z.ZodObject<ReturnType<typeof learnerOptions>>>;
+type LearnerOptions = OptionsOf<ReturnType<typeof learnerOptions>>;
 
 /** What every learner's state holds. */
 export interface LearnerState {

@@ -1,6 +1,14 @@
 import * as ops from '@shiftwork/engine';
 import { add, mul, sub, type Value } from '@shiftwork/engine';
-import { type Ball, chooseRows, crossEntropy, indicator, jit, perRow } from '@shiftwork/ml';
+import {
+  type Ball,
+  chooseRows,
+  crossEntropy,
+  indicator,
+  iterate,
+  jit,
+  perRow,
+} from '@shiftwork/ml';
 import { count } from '@shiftwork/spec';
 import {
   type Attack,
@@ -132,7 +140,7 @@ function apgd(lossOf: AttackLoss, steps: number, context: AttackContext) {
   return (model: TargetModel) => async (run: AttackRun) => {
     const points = drawStart(run);
     const { loss, gradient, fooled } = await model.differentiate(lossOf, points, run);
-    const state = device.hold<State>({
+    const start = {
       current: { points, loss, gradient },
       best: { points, loss, gradient },
       previous: points,
@@ -140,20 +148,14 @@ function apgd(lossOf: AttackLoss, steps: number, context: AttackContext) {
       eta: ops.filled(loss.shape, 2 * ball.radius),
       rises: ops.filled(loss.shape, 0),
       lastReview: { bestLoss: loss, halved: ops.filled(loss.shape, 1) },
+    };
+    const last = await iterate<State>(device, steps, start, async (state, step) => {
+      const next = onDevice.propose(state, run.images, ops.scalar(step === 0 ? 1 : ALPHA));
+      const recorded = onDevice.record(state, next, await model.differentiate(lossOf, next, run));
+      const gap = reviews.get(step + 1);
+      return gap === undefined ? recorded : onDevice.review(recorded, ops.scalar(gap));
     });
-    for (let step = 1; step <= steps; step++) {
-      await device.scope(async () => {
-        const alpha = ops.scalar(step === 1 ? 1 : ALPHA);
-        const next = onDevice.propose(state.current, run.images, alpha);
-        const measured = await model.differentiate(lossOf, next, run);
-        state.replace(onDevice.record(state.current, next, measured));
-      });
-      const gap = reviews.get(step);
-      if (gap !== undefined) {
-        state.replace(onDevice.review(state.current, ops.scalar(gap)));
-      }
-    }
-    return onDevice.conclude(state.current);
+    return onDevice.conclude(last);
   };
 }
 

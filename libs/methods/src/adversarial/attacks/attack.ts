@@ -1,9 +1,9 @@
 import * as ops from '@shiftwork/engine';
-import { type Tensor, type Value } from '@shiftwork/engine';
-import { type Ball, jit, rowOf, stackRows, takeRows } from '@shiftwork/ml';
+import type { Tensor, Value } from '@shiftwork/engine';
+import { argsort, type Ball, indexTensor, jit, rowOf, stackRows, takeRows } from '@shiftwork/ml';
 import type { Random } from '@shiftwork/random';
 import { count, methodDefiner } from '@shiftwork/spec';
-import { at, range } from '@shiftwork/util';
+import { at, InputError, range } from '@shiftwork/util';
 import { z } from 'zod';
 import type { AttackRun, TargetModel } from './target-model';
 
@@ -74,8 +74,8 @@ export async function withRestarts(
     const rows = padded(correct, labels.length);
     const tensors = {
       images: takeRows(images, rows),
-      labels: classTensor(rows.map((row) => at(labels, row))),
-      targets: classTensor(rows.map((row) => targetOf(row, run))),
+      labels: indexTensor(rows.map((row) => at(labels, row))),
+      targets: indexTensor(rows.map((row) => targetOf(row, run))),
     };
     const streams = rows.map((row) => at(randoms, row).fork('round', run));
     const { points, fooled } = await device.scope(async () =>
@@ -94,8 +94,7 @@ export async function withRestarts(
 
 /** From the most likely down. */
 function wrongClasses(logits: Float32Array, label: number): number[] {
-  const others = range(logits.length).filter((index) => index !== label);
-  return others.sort((first, second) => at(logits, second) - at(logits, first));
+  return argsort(logits, { descending: true }).filter((index) => index !== label);
 }
 
 /** Aims a search at each image's most likely wrong classes in turn. */
@@ -115,10 +114,6 @@ export function towardsLikelyClasses(
   return { runs, run };
 }
 
-export function classTensor(classes: number[]): Tensor {
-  return ops.tensor(classes, [classes.length], 'int64');
-}
-
 const SMALLEST_BATCH = 4;
 
 /** The rows, repeated up to one of four sizes between powers of two, as each size is compiled anew. */
@@ -132,4 +127,42 @@ export function padded(rows: number[], whole: number): number[] {
 export function randomStarts({ ball, device }: AttackContext) {
   const draw = jit(device, (images: Value, keys: Value) => ball.drawAround(images, keys));
   return ({ images, randoms }: AttackRun) => draw(images, ops.noiseKeys(randoms));
+}
+
+/** What single precision may add to a pixel, and to a norm as a share of it. */
+const [PIXEL_ROUNDING, NORM_ROUNDING] = [1e-6, 1e-4];
+
+/** Refuses an attack's results if it has changed an image by more than it may. */
+export function withinBudget(run: Attack['run'], ball: Ball): Attack['run'] {
+  return async (model, batch) => {
+    const points = await run(model, batch);
+    for (const row of batch.labels.keys()) {
+      requireWithin(ball, rowOf(points, row), rowOf(batch.images, row));
+    }
+    return points;
+  };
+}
+
+function requireWithin({ norm, radius }: Ball, point: Float32Array, image: Float32Array): void {
+  let [largest, squares] = [0, 0];
+  let stray: number | undefined;
+  for (let index = 0; index < point.length; index++) {
+    const value = point[index] as number;
+    const change = Math.abs(value - (image[index] as number));
+    largest = Math.max(largest, change);
+    squares += change * change;
+    if (value < -PIXEL_ROUNDING || value > 1 + PIXEL_ROUNDING) {
+      stray ??= value;
+    }
+  }
+  const size = norm === 'linf' ? largest : Math.sqrt(squares);
+  const isWithin = size <= radius * (1 + NORM_ROUNDING) + PIXEL_ROUNDING;
+  if (!isWithin) {
+    const [found, eps] = [size, radius].map((number) => Number(number.toPrecision(5)));
+    const fault = `It changed an image by ${found} in the ${norm} norm, and eps is ${eps}`;
+    throw new InputError(`${fault}. Project its result onto that ball.`);
+  }
+  if (stray !== undefined) {
+    throw new InputError(`It returned a pixel of ${stray.toPrecision(6)}. Clamp them to [0, 1].`);
+  }
 }

@@ -42,12 +42,12 @@ function lengthOfRows(rows: Value, norm: ml.Norm): Value {
 export function projection(x: Value, w: Value, gain: Value, norm: ml.Norm): Value {
   const direction = ops.sign(mul(w, gain));
   const room = ops.where(ops.greater(direction, 0), sub(1, x), x);
-  const slope = ops.abs(w);
-  const [speed, rate] = norm === 'linf' ? [1, slope] : [slope, ops.square(slope)];
+  const magnitude = ops.abs(w);
+  const [speed, rate] = norm === 'linf' ? [1, magnitude] : [magnitude, ops.square(magnitude)];
   let lambda = ops.zerosLike(gain);
   for (let step = 0; step < NEWTON_STEPS; step++) {
     const wanted = mul(lambda, speed);
-    const lacking = sub(ops.abs(gain), sumOfRows(mul(slope, ops.minimum(wanted, room))));
+    const lacking = sub(ops.abs(gain), sumOfRows(mul(magnitude, ops.minimum(wanted, room))));
     const freeRate = sumOfRows(mul(rate, ml.indicator(ops.less(wanted, room))));
     lambda = add(lambda, div(ops.relu(lacking), ops.maximum(freeRate, TINY)));
   }
@@ -101,17 +101,13 @@ export const fabTargeted = defineAttack({
 
     const searchOf = (model: TargetModel) => async (run: AttackRun) => {
       const { images, labels, randoms } = run;
-      const distance = ops.filled(labels.shape, Infinity);
-      const state = device.hold<State>({ x: images, best: images, distance });
-      for (let done = 0; done < options.steps; done++) {
-        await device.scope(async () => {
-          const measured = await model.differentiate(targetedMarginLoss, state.current.x, run);
-          const x = step(state.current.x, images, measured);
-          const logits = await model.logits(x, randoms);
-          state.replace(record({ ...state.current, x }, logits, images, labels));
-        });
-      }
-      return conclude(state.current, images);
+      const start = { x: images, best: images, distance: ops.filled(labels.shape, Infinity) };
+      const last = await ml.iterate<State>(device, options.steps, start, async (state) => {
+        const measured = await model.differentiate(targetedMarginLoss, state.x, run);
+        const x = step(state.x, images, measured);
+        return record({ ...state, x }, await model.logits(x, randoms), images, labels);
+      });
+      return conclude(last, images);
     };
 
     const { runs, run } = towardsLikelyClasses(context, { ...options, restarts: 1 }, searchOf);

@@ -49,16 +49,12 @@ function projectedAscent(
 
   const searchOf = (model: TargetModel) => async (run: AttackRun) => {
     const points = options.randomStart ? drawStart(run) : run.images;
-    const kept = { points, fooled: filled(run.labels.shape, 0) };
-    const state = device.hold<State>({ kept, points });
+    const start = { kept: { points, fooled: filled(run.labels.shape, 0) }, points };
     // One pass more than there are steps, to classify the last point too.
-    for (let step = 0; step <= options.steps; step++) {
-      await device.scope(async () => {
-        const measured = await model.differentiate(loss, state.current.points, run);
-        state.replace(advance(state.current, measured, run.images));
-      });
-    }
-    return state.current.kept;
+    const last = await ml.iterate<State>(device, options.steps + 1, start, async (state) =>
+      advance(state, await model.differentiate(loss, state.points, run), run.images),
+    );
+    return last.kept;
   };
 
   return {

@@ -1,12 +1,12 @@
 import * as ops from '@shiftwork/engine';
-import { type Tensor } from '@shiftwork/engine';
+import type { Tensor } from '@shiftwork/engine';
 import type { Context } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import { PythonMethod, requireResult } from '@shiftwork/ml/python';
 import type { Random } from '@shiftwork/random';
 import type { PythonChoice } from '@shiftwork/spec';
 import { at, InputError, range } from '@shiftwork/util';
-import { type Attack, type AttackBatch, classTensor, padded } from './attack';
+import { type Attack, type AttackBatch, padded } from './attack';
 import type { AttackLoss } from './losses';
 import type { TargetModel } from './target-model';
 
@@ -28,7 +28,7 @@ export function pythonAttack(
     await method.construct({ offered, isRemote, hasState: false });
     const random = at(randoms, 0).fork('python');
     const passes = remotePasses(job.device, model, images.shape, random);
-    const result = await method.call([images, classTensor(labels)], random, passes);
+    const result = await method.call([images, ml.indexTensor(labels)], random, passes);
     const points = requireResult(result, images.shape, 'images');
 
     // As with the built-in attacks, an image that is misclassified as it is counts as broken.
@@ -74,7 +74,7 @@ function remotePasses(device: ops.Device, model: TargetModel, shape: ops.Shape, 
     gradient: (pass: Pass & { upstream: Tensor }) =>
       device.scope(async () => {
         const { own, rows, points, randoms } = prepare(pass);
-        const labels = classTensor(rows.map(() => 0));
+        const labels = ml.indexTensor(rows.map(() => 0));
         const run = { images: points, labels, targets: ml.takeRows(pass.upstream, rows), randoms };
         const { gradient } = await model.differentiate(alongUpstream, points, run);
         return ml.takeRows(await device.read(gradient), own);

@@ -1,9 +1,8 @@
 import * as ops from '@shiftwork/engine';
 import { add, div, mul, sub, type Value } from '@shiftwork/engine';
-import { asColumn, chooseRows, indicator, jit, type Norm, norm, rowNorms } from '@shiftwork/ml';
-import { count, numeric } from '@shiftwork/spec';
+import { asColumn, chooseRows, indicator, jit, norm, type Norm, rowNorms } from '@shiftwork/ml';
+import { count, positiveFraction } from '@shiftwork/spec';
 import { range } from '@shiftwork/util';
-import { z } from 'zod';
 import { cascade, defineAttack, restarts, withRestarts } from './attack';
 import { margin } from './losses';
 import type { AttackRun, TargetModel } from './target-model';
@@ -142,7 +141,7 @@ export const squareAttack = defineAttack({
     horizon: count
       .optional()
       .describe('The queries over which the squares shrink. By default, as many as there are.'),
-    area: numeric(z.number().positive().max(1))
+    area: positiveFraction
       .default(0.8)
       .describe('The share of the image that the first squares cover.'),
     restarts,

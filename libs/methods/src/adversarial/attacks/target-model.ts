@@ -1,8 +1,8 @@
 import * as ops from '@shiftwork/engine';
 import { add, div, sub, type Tensor, type Value } from '@shiftwork/engine';
-import { type Defended, finiteOrZero, hits, straightThrough } from '@shiftwork/ml';
+import { type Defended, finiteOrZero, hits, jit, straightThrough } from '@shiftwork/ml';
 import type { Random } from '@shiftwork/random';
-import { at } from '@shiftwork/util';
+import { at, inTurn, range } from '@shiftwork/util';
 import type { AttackLoss } from './losses';
 
 /** A defence as an adaptive attack meets it. */
@@ -36,40 +36,37 @@ export interface LossAndGradient {
   fooled: Value;
 }
 
-type GradientProgram = ops.Program<
-  { draws: Tensor[]; labels: Tensor; targets: Tensor },
-  { loss: Value; fooled: Value; gradients: Value[] }
->;
-
 /** A model's compiled passes, which its bare and its defended forms share. */
 class Passes {
-  readonly forward: ops.Program<Tensor[], Value>;
-  readonly total: ops.Program<Tensor[], Value>;
-  private readonly byLoss = new Map<AttackLoss, GradientProgram>();
+  readonly forward;
+  readonly total;
+  private readonly byLoss = new Map<AttackLoss, ReturnType<Passes['compileBackward']>>();
 
   constructor(
     readonly device: ops.Device,
     private readonly logitsOf: (images: Value) => Value,
   ) {
-    this.forward = device.program((draws) => this.meanLogits(draws));
-    this.total = device.program((parts) => parts.reduce(add));
+    this.forward = jit(device, (draws: Value[]) => this.meanLogits(draws));
+    this.total = jit(device, (parts: Value[]) => parts.reduce(add));
   }
 
-  backward(lossOf: AttackLoss): GradientProgram {
-    const program: GradientProgram =
-      this.byLoss.get(lossOf) ??
-      this.device.program(({ draws, labels, targets }) => {
-        const logits = this.meanLogits(draws);
-        const loss = lossOf(logits, labels, targets);
-        const gradients = ops.gradient(ops.sum(loss), draws).map(finiteOrZero);
-        return { loss, fooled: sub(1, hits(logits, labels)), gradients };
-      });
+  backward(lossOf: AttackLoss) {
+    const program = this.byLoss.get(lossOf) ?? this.compileBackward(lossOf);
     this.byLoss.set(lossOf, program);
     return program;
   }
 
   release(): void {
     [this.forward, this.total, ...this.byLoss.values()].forEach((program) => program.release());
+  }
+
+  private compileBackward(lossOf: AttackLoss) {
+    return jit(this.device, (draws: Value[], labels: Value, targets: Value) => {
+      const logits = this.meanLogits(draws);
+      const loss = lossOf(logits, labels, targets);
+      const gradients = ops.gradient(ops.sum(loss), draws).map(finiteOrZero);
+      return { loss, fooled: sub(1, hits(logits, labels)), gradients };
+    });
   }
 
   private meanLogits(draws: Value[]): Value {
@@ -109,7 +106,7 @@ export class TargetModel {
 
   async logits(points: ops.AnyTensor, randoms: Random[]): Promise<ops.AnyTensor> {
     const defended = await this.defend(points, randoms);
-    return this.passes.forward.run(defended.map(({ images }) => images));
+    return this.passes.forward(defended.map(({ images }) => images));
   }
 
   async differentiate(
@@ -119,19 +116,12 @@ export class TargetModel {
   ): Promise<ops.Anywhere<LossAndGradient>> {
     const defended = await this.defend(points, randoms);
     const draws = defended.map(({ images }) => images);
-    const { gradients, ...rest } = this.passes.backward(loss).run({ draws, labels, targets });
-    const parts: ops.AnyTensor[] = [];
-    for (const [index, { backward }] of defended.entries()) {
-      parts.push(await backward(at(gradients, index)));
-    }
-    return { ...rest, gradient: parts.length === 1 ? at(parts, 0) : this.passes.total.run(parts) };
+    const { gradients, ...rest } = this.passes.backward(loss)(draws, labels, targets);
+    const parts = await inTurn(defended, ({ backward }, index) => backward(at(gradients, index)));
+    return { ...rest, gradient: parts.length === 1 ? at(parts, 0) : this.passes.total(parts) };
   }
 
-  private async defend(points: ops.AnyTensor, randoms: Random[]): Promise<Defended[]> {
-    const defended: Defended[] = [];
-    while (defended.length < this.defence.draws) {
-      defended.push(await this.defence.draw(points, randoms));
-    }
-    return defended;
+  private defend(points: ops.AnyTensor, randoms: Random[]): Promise<Defended[]> {
+    return inTurn(range(this.defence.draws), () => this.defence.draw(points, randoms));
   }
 }

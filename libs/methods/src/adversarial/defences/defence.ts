@@ -2,7 +2,7 @@ import type { AnyTensor } from '@shiftwork/engine';
 import type { Context } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import type { Random } from '@shiftwork/random';
-import { methodDefiner } from '@shiftwork/spec';
+import { methodDefiner, type OptionsOf } from '@shiftwork/spec';
 import { InputError } from '@shiftwork/util';
 import { z } from 'zod';
 import { purifierInputs } from '../../diffusion';
@@ -35,7 +35,7 @@ export const defenceInputs = {
 
 export interface DefenceContext {
   job: Context;
-  inputs: z.output<z.ZodObject<typeof defenceInputs>>;
+  inputs: OptionsOf<typeof defenceInputs>;
   /** Its shape is that of the images which the defence gets. */
   classifier: ml.Classifier;
   /** What the attacker may do. */

@@ -19,11 +19,7 @@ function publishedSizes({ classifier, threat }: DefenceContext) {
   };
 }
 
-async function loadEnergyModel({
-  job,
-  inputs,
-  classifier,
-}: DefenceContext): Promise<ml.Classifier> {
+async function loadEnergyModel({ job, inputs, classifier }: DefenceContext) {
   if (!inputs.energyModel) {
     return classifier;
   }
@@ -67,8 +63,8 @@ export const et3 = defineDefence({
     const descend = ml.jit(context.job.device, (points: Value, images: Value) => {
       // Equation 1, negated.
       const negativeEnergy = sum(ml.energyScore(energyModel.logits(points)));
-      const downhill = ml.finiteOrZero(gradient(negativeEnergy, points));
-      const step = mul(alpha, div(downhill, maximum(ml.rowNorms(downhill), 1e-8)));
+      const direction = ml.finiteOrZero(gradient(negativeEnergy, points));
+      const step = mul(alpha, div(direction, maximum(ml.rowNorms(direction), 1e-8)));
       return ball.project(clip(add(points, step), 0, 1), images);
     });
     return {

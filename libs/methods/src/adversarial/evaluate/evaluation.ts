@@ -4,9 +4,8 @@ import type { Context, GridRow } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import { type Chosen, isPython, labelOf, type PythonChoice } from '@shiftwork/spec';
 import { at, entry, range } from '@shiftwork/util';
-import { type Attack, classTensor, padded } from '../attacks/attack';
+import { type Attack, padded, withinBudget } from '../attacks/attack';
 import { attacks } from '../attacks/attacks';
-import { withinBudget } from '../attacks/budget';
 import { pythonAttack } from '../attacks/python';
 import { type AttackedDefence, TargetModel } from '../attacks/target-model';
 import type { Defence } from '../defences/defence';
@@ -71,7 +70,7 @@ export function createAttacks(
     }
     const checked = withinBudget((model, batch) => attack.run(model, batch), ball);
     const run: Attack['run'] = (model, batch) =>
-      ml.speakingFor(labelOf(each), () => checked(model, batch));
+      ml.explainingMethod(labelOf(each), () => checked(model, batch));
     return attacks.builtIn.includes(each.name) ? attack : { ...attack, run };
   };
   return new Map(chosen.map((each) => [labelOf(each), create(each)]));
@@ -148,7 +147,7 @@ export async function evaluateBatch(
     }
   }
 
-  const classes = classTensor(labels);
+  const classes = ml.indexTensor(labels);
   const run = { images, labels: classes, targets: classes, randoms: [] };
   const gradient = await device.read(
     (await model.differentiate(ml.crossEntropy, images, run)).gradient,

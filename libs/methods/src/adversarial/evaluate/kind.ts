@@ -1,4 +1,5 @@
 import { dataInput } from '@shiftwork/datasets';
+import type { Environment, JobContext } from '@shiftwork/job-runtime';
 import { batchSize, checkThreat, modelInput, threatOptions } from '@shiftwork/ml';
 import {
   checkCode,
@@ -90,4 +91,5 @@ export const adversarialEvaluateKind = defineKind({
   ],
 });
 
-export type AdversarialEvaluateKind = typeof adversarialEvaluateKind;
+export type Job = JobContext<typeof adversarialEvaluateKind>;
+export type Env = Environment<typeof adversarialEvaluateKind>;

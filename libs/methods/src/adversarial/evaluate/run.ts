@@ -1,14 +1,16 @@
-import {
-  defineTask,
-  type Environment,
-  imagesOutput,
-  implement,
-  type JobContext,
-  tableOutput,
-} from '@shiftwork/job-runtime';
+import { defineTask, imagesOutput, implement, tableOutput } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import { labelOf, type Summary } from '@shiftwork/spec';
-import { at, entry, explaining, mapValues, prefixKeys, range, sumOf } from '@shiftwork/util';
+import {
+  at,
+  entry,
+  explaining,
+  inTurn,
+  mapValues,
+  prefixKeys,
+  range,
+  sumOf,
+} from '@shiftwork/util';
 import type { Attack } from '../attacks/attack';
 import { underAttack } from '../defences/defence';
 import { defences } from '../defences/defences';
@@ -19,15 +21,10 @@ import {
   type Evaluation,
   targetModelOf,
 } from './evaluation';
-import { type AdversarialEvaluateKind, adversarialEvaluateKind } from './kind';
+import { adversarialEvaluateKind, type Env, type Job } from './kind';
 import { accuraciesOf, correctnessOf, scoreOf, scoreRows, warningsOf } from './report';
 
-type Job = JobContext<AdversarialEvaluateKind>;
-
-async function createDefences(
-  job: Environment<AdversarialEvaluateKind>,
-  classifier: ml.Classifier,
-) {
+async function createDefences(job: Env, classifier: ml.Classifier) {
   const { adaptive, eot, norm, eps } = job.params;
   const context = { job, inputs: job.inputs, classifier, threat: new ml.Ball(norm, eps) };
   const created: Evaluation['defences'] = new Map();
@@ -41,19 +38,17 @@ async function createDefences(
   return created;
 }
 
-async function load(job: Environment<AdversarialEvaluateKind>): Promise<Evaluation[]> {
+async function load(job: Env): Promise<Evaluation[]> {
   const datasets = await ml.loadNamedDatasets(job, job.inputs.data, 'data');
   const classifier = await ml.loadClassifier(job, job.inputs, datasets);
   const model = targetModelOf(job, classifier);
   const attacks = createAttacks(job, job.params.attacks, classifier);
-  const evaluations: Evaluation[] = [];
-  for (const [name, given] of Object.entries(datasets)) {
+  return inTurn(Object.entries(datasets), async ([name, given]) => {
     const dataset = ml.imagesToAttack(given, classifier, job.params, job.warn);
     ml.warnOfSeenRows(classifier, [dataset], job.warn);
     const defences = await createDefences(job, ml.takingShape(classifier, dataset.shape));
-    evaluations.push({ name, dataset, model, attacks, defences });
-  }
-  return evaluations;
+    return { name, dataset, model, attacks, defences };
+  });
 }
 
 /** What the defences that state a cost will spend at most. */

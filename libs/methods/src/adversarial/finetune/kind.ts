@@ -1,4 +1,5 @@
 import { dataInput } from '@shiftwork/datasets';
+import type { Environment, JobContext } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import { checkTextInputs, imageSize, template, templateList, textInputs } from '@shiftwork/ml/clip';
 import {
@@ -139,9 +140,7 @@ export const adversarialFinetuneKind = defineKind({
   presets,
   check: (spec) => [
     ...ml.checkThreat(spec.params),
-    ...ml.checkStartingPoint(spec),
-    ...ml.checkMixing(spec.params),
-    ...ml.checkKeepBest(spec),
+    ...ml.checkTraining(spec),
     ...checkLabels({ validationAttacks: spec.params.validationAttacks }),
     ...(tunesEncoder(spec.params.method) ? checkEncoderInputs(spec) : checkClassifierInputs(spec)),
     ...checkTemplates(spec),
@@ -149,4 +148,5 @@ export const adversarialFinetuneKind = defineKind({
   ],
 });
 
-export type AdversarialFinetuneKind = typeof adversarialFinetuneKind;
+export type Job = JobContext<typeof adversarialFinetuneKind>;
+export type Env = Environment<typeof adversarialFinetuneKind>;

@@ -1,6 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type Dataset, requireColumn } from '@shiftwork/datasets';
-import type { Environment } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import {
   classesFor,
@@ -9,12 +8,11 @@ import {
   requireTexts,
   withTextHead,
 } from '@shiftwork/ml/clip';
-import { InputError, lookUp, mapValues, prefixKeys } from '@shiftwork/util';
-import type { AdversarialFinetuneKind } from './kind';
+import { InputError, lookUp, mapInTurn, mapValues, prefixKeys } from '@shiftwork/util';
+import type { Env } from './kind';
 import type { Language } from './method';
 import { isUnsupervised, tunesEncoder } from './methods';
 
-type Job = Environment<AdversarialFinetuneKind>;
 type Sets = Record<string, Dataset>;
 
 export interface Loaded {
@@ -28,16 +26,16 @@ export interface Loaded {
   validation: Record<string, { dataset: Dataset; classifier: ml.Classifier }>;
 }
 
-export async function load(job: Job): Promise<Loaded> {
+export async function load(job: Env): Promise<Loaded> {
   const { inputs, params } = job;
   const { data } = await ml.loadDatasets(job, { data: inputs.data });
-  const validation = await ml.loadNamedDatasets(job, inputs.validation ?? {}, 'validation');
+  const validation = await ml.loadNamedDatasets(job, inputs.validation, 'validation');
   return tunesEncoder(params.method) && inputs.model
     ? withEncoder(job, inputs.model, data, validation)
     : withClassifier(job, data, validation);
 }
 
-async function withClassifier(job: Job, data: Dataset, validation: Sets): Promise<Loaded> {
+async function withClassifier(job: Env, data: Dataset, validation: Sets): Promise<Loaded> {
   const source = { model: job.inputs.model, architecture: job.params.architecture };
   const all = { data, ...prefixKeys('validation', validation) };
   const classifier = await ml.withRestoredNorms(
@@ -54,7 +52,7 @@ async function withClassifier(job: Job, data: Dataset, validation: Sets): Promis
   };
 }
 
-async function withEncoder(job: Job, input: ml.ModelInput, data: Dataset, sets: Sets) {
+async function withEncoder(job: Env, input: ml.ModelInput, data: Dataset, sets: Sets) {
   const { params, warn } = job;
   const needsLabels = !isUnsupervised(params.method);
   if (needsLabels) {
@@ -76,7 +74,7 @@ async function withEncoder(job: Job, input: ml.ModelInput, data: Dataset, sets: 
 }
 
 /** Images without labels leave the choice of classes to the first validation set. */
-async function loadLanguage(job: Job, sets: [Dataset, ...Dataset[]]) {
+async function loadLanguage(job: Env, sets: [Dataset, ...Dataset[]]) {
   const { method, template, validationTemplates } = job.params;
   const allTemplates = [template, ...Object.values(validationTemplates)].flat();
   const { validation, text, textEncoder } = job.inputs;
@@ -90,15 +88,9 @@ async function loadLanguage(job: Job, sets: [Dataset, ...Dataset[]]) {
   return { texts, head: { classes, vectors, logitScale: method.logitScale } };
 }
 
-async function withOwnHeads(
-  job: Job,
-  sets: Sets,
-  encoder: ml.Classifier,
-  { texts, head }: Language,
-) {
+function withOwnHeads(job: Env, sets: Sets, encoder: ml.Classifier, { texts, head }: Language) {
   const { params } = job;
-  const validation: [string, Loaded['validation'][string]][] = [];
-  for (const [name, given] of Object.entries(sets)) {
+  return mapInTurn(sets, async (given, name) => {
     const classes = classesFor([given], head.classes);
     const isOwn = head.classes.named && !isDeepStrictEqual(classes.names, head.classes.names);
     if (isOwn && texts.listed?.named === false) {
@@ -108,8 +100,6 @@ async function withOwnHeads(
     const templates = lookUp(params.validationTemplates, name) ?? params.template;
     const vectors = await texts.prompts(classes, templates);
     const classifier = withTextHead(encoder, { ...head, classes, vectors });
-    const dataset = ml.imagesToAttack(given, classifier, params, job.warn);
-    validation.push([name, { classifier, dataset }]);
-  }
-  return Object.fromEntries(validation);
+    return { classifier, dataset: ml.imagesToAttack(given, classifier, params, job.warn) };
+  });
 }

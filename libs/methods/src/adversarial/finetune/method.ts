@@ -21,7 +21,7 @@ export interface MethodContext {
   writeDescriptions: (rows: Row[]) => Promise<void>;
 }
 
-export interface MethodBatch extends Pick<RegularizedBatch, 'crossEntropy' | 'accuracy'> {
+interface MethodBatch extends Pick<RegularizedBatch, 'crossEntropy' | 'accuracy'> {
   images: Value;
   labels: Value;
   /** The current weights, with stored batch-norm statistics, as the model will be used. */

@@ -1,12 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Weights } from '@shiftwork/engine';
-import {
-  defineTask,
-  type Environment,
-  type JobContext,
-  type Row,
-  tableOutput,
-} from '@shiftwork/job-runtime';
+import { defineTask, type Row, tableOutput } from '@shiftwork/job-runtime';
 import { batchRows, mapItems, meanSummary, withoutCheckpoints } from '@shiftwork/ml';
 import type { Summary } from '@shiftwork/spec';
 import { entry, flattenKeys, prefixKeys } from '@shiftwork/util';
@@ -17,10 +11,8 @@ import {
   targetModelOf,
 } from '../evaluate/evaluation';
 import { accuraciesOf, correctnessOf, scoreRows, warningsOf } from '../evaluate/report';
-import type { AdversarialFinetuneKind } from './kind';
+import type { Env, Job } from './kind';
 import { load } from './load';
-
-type Job = JobContext<AdversarialFinetuneKind>;
 
 /** A validation set, and the weights that differ from the original's. */
 interface Request {
@@ -29,7 +21,7 @@ interface Request {
 }
 
 /** Compiled passes hold copies of the weights, so only those of the latest request are kept. */
-async function loadEvaluations(job: Environment<AdversarialFinetuneKind>) {
+async function loadEvaluations(job: Env) {
   const { validation } = await job.once(load);
   let latest: { request: Request; evaluation: Evaluation } | undefined;
   return (request: Request): Evaluation => {

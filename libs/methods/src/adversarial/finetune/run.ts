@@ -1,12 +1,10 @@
 import { noiseKeys, scalar, type Tensor, type Value } from '@shiftwork/engine';
-import { implement, type JobContext, tableOutput } from '@shiftwork/job-runtime';
+import { implement, tableOutput } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
-import { type AdversarialFinetuneKind, adversarialFinetuneKind } from './kind';
+import { adversarialFinetuneKind, type Job } from './kind';
 import { load, type Loaded } from './load';
 import { defaultsOf, methods } from './methods';
 import { compare, validate, validateBatch, warnOfHeavyAttention } from './report';
-
-type Job = JobContext<AdversarialFinetuneKind>;
 
 /** With the keys from which the attack's random start is drawn. */
 type KeyedBatch = ml.DrawnBatch & { keys: Tensor };
@@ -20,7 +18,7 @@ async function objectiveOf(
   job: Job,
   { tuned, language }: Loaded,
 ): Promise<ml.Objective<KeyedBatch>> {
-  const { method, norm, eps } = job.params;
+  const { method, norm, eps, recompute } = job.params;
   const { steps = defaultsOf(method).attackSteps, stepSize, randomStart } = job.params.attack;
   const ball = new ml.Ball(norm, eps);
   const lossOf = await methods.create(method, {
@@ -35,13 +33,7 @@ async function objectiveOf(
     const { inputs: images, edits, crossEntropy, accuracy } = regularize(batch);
     const start = randomStart ? ball.drawAround(images, keys) : images;
     const attack = (lossAt: (points: Value) => Value) =>
-      ml.unrolledPgd(lossAt, images, {
-        ball,
-        start,
-        steps,
-        stepSize,
-        recompute: job.params.recompute,
-      });
+      ml.unrolledPgd(lossAt, images, { ball, start, steps, stepSize, recompute });
     const watched = lossOf({
       images,
       labels: batch.labels,
@@ -66,11 +58,10 @@ async function train(job: Job, loaded: Loaded) {
       draws: ml.drawsFor(params, data.shape, job.random('regularization', number)),
     };
   });
-  const steps = params.epochs * Math.ceil(batches.perEpoch / params.accumulate);
   const options = {
     ...params,
     optimizer: params.optimizer ?? ml.optimizers.schema.parse({ lr: defaultsOf(params.method).lr }),
-    schedule: params.schedule ?? defaultSchedule(steps),
+    schedule: params.schedule ?? defaultSchedule(ml.countSteps(params, loaded.data)),
   };
   const problem = { model: loaded.tuned.model, objective: await objectiveOf(job, loaded) };
   return ml.fit(job, options, {

@@ -12,7 +12,7 @@ import {
   type TokenEmbeddings,
   type Vector,
 } from '@shiftwork/ml/clip';
-import { count, nonNegativeNumber } from '@shiftwork/spec';
+import { count, nonNegativeNumber, type OptionsOf } from '@shiftwork/spec';
 import { at } from '@shiftwork/util';
 import { z } from 'zod';
 import { defineMethod, languageOf, type MethodContext, type MethodLoss } from './method';
@@ -108,7 +108,7 @@ const attentionOptions = {
     .describe('Along what tokens are normalised for a map. The published results use tokens.'),
 };
 
-type Options = Partial<z.output<z.ZodObject<typeof attentionOptions>>> & { loss?: 'ce' | 'cosine' };
+type Options = Partial<OptionsOf<typeof attentionOptions>> & { loss?: 'ce' | 'cosine' };
 
 /** Lines 12 and 13 of Algorithm 1, with attention held to where the original encoder has it. */
 function textGuidedLoss(context: MethodContext, table: TextTable, options: Options): MethodLoss {

@@ -1,3 +1,4 @@
+import { argsort, dot, softplus } from '@shiftwork/ml';
 import { family, fraction, methodDefiner } from '@shiftwork/spec';
 import { at, groupBy, InputError, range, sumOf } from '@shiftwork/util';
 import { Matrix, solve } from 'ml-matrix';
@@ -24,9 +25,6 @@ export function balanced(inDistribution: number[], outliers: number[]): Scored[]
 }
 
 const sigmoid = (value: number) => 1 / (1 + Math.exp(-value));
-const softplus = (value: number) => Math.max(value, 0) + Math.log1p(Math.exp(-Math.abs(value)));
-const dot = (left: number[], right: number[]) =>
-  sumOf(left.map((value, index) => value * at(right, index)));
 
 /** With s = sigmoid(score): ln s, -ln(1 - s) and 1. They stay exact where s rounds to 1. */
 const betaFeatures = (score: number) => [-softplus(-score), softplus(score), 1];
@@ -183,9 +181,8 @@ const quantiles = defineFilter({
     high: fraction.default(0.885).describe('The quantile above which it drops.'),
   },
   create(band, { scores }) {
-    const rising = range(scores.length).sort((one, other) => at(scores, one) - at(scores, other));
     const ranks = new Array<number>(scores.length);
-    rising.forEach((candidate, rank) => (ranks[candidate] = (rank + 0.5) / scores.length));
+    argsort(scores).forEach((candidate, rank) => (ranks[candidate] = (rank + 0.5) / scores.length));
     return select(ranks, band, `the quantiles ${band.low} and ${band.high}`, 'Widen them');
   },
 });

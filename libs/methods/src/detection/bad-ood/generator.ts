@@ -1,7 +1,7 @@
 import type { Dataset } from '@shiftwork/datasets';
 import * as ops from '@shiftwork/engine';
-import { add, div, mul, sub, type Value } from '@shiftwork/engine';
-import type { Context, Environment, OutputDraft } from '@shiftwork/job-runtime';
+import { add, div, mul, sub } from '@shiftwork/engine';
+import type { Context, OutputDraft } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import {
   buildResidualMlp,
@@ -18,25 +18,18 @@ import { standardNormals } from '@shiftwork/random';
 import { at, explaining, InputError, productOf } from '@shiftwork/util';
 import { EigenvalueDecomposition, Matrix, QrDecomposition } from 'ml-matrix';
 import { z } from 'zod';
-import type { BadOodKind } from './kind';
+import type { Env } from './kind';
 
 // The encoder, denoiser and decoder of Sections 3.1 to 3.3: the user's, or small stand-ins.
-
-type Job = Environment<BadOodKind>;
 
 const EMBEDDING_KEY = 'shiftwork.embedding';
 
 /** The way from images in [0, 1] to the rows that are diffused, and back. */
-export interface Embedding {
+interface Embedding {
   encoder: ops.Model;
   decoder: ops.Model;
   /** Of one embedded row. */
   shape: ops.Shape;
-}
-
-function rowModel(name: string, shape: ops.Shape, define: (rows: Value) => Value): ops.Model {
-  const port = { name, dtype: 'float32' as const, shape: ['batch', ...shape] };
-  return ops.modelOf([port], (inputs) => define(at(inputs, 0)));
 }
 
 /** The schedule of RDM (https://arxiv.org/abs/2312.03701). Its rows are no pixels, so none is scaled. */
@@ -50,7 +43,7 @@ export const EMBEDDING_DIFFUSION: Omit<Description, 'shape'> = {
 
 /** The user's encoder, decoder and denoiser, as far as they are given. The denoiser may be untrained. */
 export async function loadGenerator(
-  job: Job,
+  job: Env,
   classifier: ml.Classifier,
 ): Promise<{ embedding?: Embedding; denoiser: Denoiser }> {
   const { encoder, decoder, denoiser: given, scheduler } = job.inputs;
@@ -70,7 +63,7 @@ export async function loadGenerator(
   return { embedding: embedding ?? pixelEmbedding(denoiser, classifier.shape), denoiser };
 }
 
-function untrainedDenoiser(job: Job, shape: ops.Shape, { classes }: ml.Classifier): Denoiser {
+function untrainedDenoiser(job: Env, shape: ops.Shape, { classes }: ml.Classifier): Denoiser {
   const { width, depth, conditional } = job.params.denoiser;
   const { timesteps } = EMBEDDING_DIFFUSION;
   const labelCount = conditional ? classes.names.length : undefined;
@@ -115,11 +108,11 @@ const orientedComponents: typeof ml.principalComponents = async (device, problem
     );
     return direction.map((value) => value * Math.sign(peak));
   });
-  return { ...found, directions: ml.stackRows(oriented, [problem.size]) };
+  return { ...found, directions: ml.stackRows(oriented) };
 };
 
 /** The data's leading principal components, each at unit variance. */
-export async function fitEmbedding(job: Job, stages: ml.Stages, data: Dataset) {
+export async function fitEmbedding(job: Env, stages: ml.Stages, data: Dataset) {
   const { components, batchSize } = job.params;
   const size = productOf(data.shape);
   if (components > size) {
@@ -136,11 +129,11 @@ export async function fitEmbedding(job: Job, stages: ml.Stages, data: Dataset) {
   const deviations = ops.constant(ops.tensor(gaussian.variances.map(Math.sqrt)));
   const mean = ops.constant(ops.tensor(gaussian.mean));
   // The Gaussian is one of pixels in [-1, 1].
-  const encoder = rowModel('images', data.shape, (images) => {
+  const encoder = ml.rowModel('images', data.shape, (images) => {
     const centered = sub(sub(mul(ops.reshape(images, [-1, size]), 2), 1), mean);
     return div(ops.matMul(centered, ops.transpose(directions)), deviations);
   });
-  const decoder = rowModel('embeddings', [components], (rows) => {
+  const decoder = ml.rowModel('embeddings', [components], (rows) => {
     const pixels = add(ops.matMul(mul(rows, deviations), directions), mean);
     return ops.reshape(div(add(pixels, 1), 2), [-1, ...data.shape]);
   });
@@ -153,8 +146,8 @@ function pixelEmbedding(denoiser: Denoiser, shape: ops.Shape): Embedding {
     const fault = `inputs.denoiser takes rows of ${denoiser.shape.join('x')}, not ${shape.join('x')}`;
     throw new InputError(`${fault}. Give the inputs.encoder and inputs.decoder that go with it.`);
   }
-  const encoder = rowModel('images', shape, (images) => denoiser.fromPixels(images));
-  return { encoder, decoder: rowModel('rows', shape, (rows) => denoiser.toPixels(rows)), shape };
+  const encoder = ml.rowModel('images', shape, (images) => denoiser.fromPixels(images));
+  return { encoder, decoder: ml.rowModel('rows', shape, (rows) => denoiser.toPixels(rows)), shape };
 }
 
 async function loadEmbedding(

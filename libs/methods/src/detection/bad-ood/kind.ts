@@ -1,10 +1,18 @@
 import { dataInput } from '@shiftwork/datasets';
+import type { Environment, JobContext } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import { denoiserInput, schedulerInput } from '@shiftwork/ml/diffusion';
-import { count, defineKind, nonNegativeNumber, oneOrMany, oneOrNamed } from '@shiftwork/spec';
+import {
+  count,
+  defineKind,
+  nonNegativeNumber,
+  oneOrMany,
+  oneOrNamed,
+  type SpecOf,
+} from '@shiftwork/spec';
 import type { FieldError } from '@shiftwork/util';
 import { z } from 'zod';
-import { checkTestInputs, testInputs, trainingOptimizer, tuningPresets } from '../training-options';
+import { checkTestInputs, testInputs, trainingOptimizer, tuningPresets } from '../training';
 import { synthesisOptions } from './bad-ood';
 import { calibrators, filters } from './calibration';
 
@@ -62,10 +70,7 @@ const params = z.strictObject({
     .describe('How the learning rate changes. By default, a cosine after 5% of warm-up.'),
 });
 
-interface Spec {
-  inputs: z.output<typeof inputs>;
-  params: z.output<typeof params>;
-}
+type Spec = SpecOf<typeof inputs, typeof params>;
 
 function* checkPool({ inputs, params }: Spec): Iterable<FieldError> {
   const { candidates, encoder, decoder, denoiser, scheduler } = inputs;
@@ -149,9 +154,7 @@ export const badOodKind = defineKind({
   budget: 'epochs',
   presets: tuningPresets,
   check: (spec) => [
-    ...ml.checkStartingPoint(spec),
-    ...ml.checkMixing(spec.params),
-    ...ml.checkKeepBest(spec),
+    ...ml.checkTraining(spec),
     ...checkTestInputs(spec.inputs),
     ...checkPool(spec),
     ...checkSteps(spec),
@@ -159,4 +162,5 @@ export const badOodKind = defineKind({
   ],
 });
 
-export type BadOodKind = typeof badOodKind;
+export type Job = JobContext<typeof badOodKind>;
+export type Env = Environment<typeof badOodKind>;

@@ -1,22 +1,11 @@
 import { concatenate, type Dataset, labelsOf, rowsOf } from '@shiftwork/datasets';
 import { numbersOf } from '@shiftwork/engine';
-import { type GridRow, type JobContext, tableOutput } from '@shiftwork/job-runtime';
+import { type GridRow, tableOutput } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import type { Summary } from '@shiftwork/spec';
-import {
-  at,
-  flattenKeys,
-  groupBy,
-  inTurn,
-  mapInTurn,
-  meanOf,
-  prefixKeys,
-  range,
-} from '@shiftwork/util';
+import { at, flattenKeys, groupBy, inTurn, mapInTurn, meanOf, prefixKeys } from '@shiftwork/util';
 import { type PoolScores, type Selection, SELECTIONS } from './calibration';
-import type { BadOodKind } from './kind';
-
-type Job = JobContext<BadOodKind>;
+import type { Job } from './kind';
 
 /** Candidates of one strength, or of one of the user's sets. */
 export interface Group {
@@ -52,25 +41,20 @@ export async function reportPool(
 ) {
   const pool = poolOf(groups);
   const names = groups.flatMap(({ name, images }) => rowsOf(images).map(() => name));
-  const table = rowsOf(pool).map((position) => {
-    const { row, path } = pool.originOf(position);
-    return {
-      group: at(names, position),
-      row,
-      ...(path !== undefined && { path }),
-      score: at(scores, position),
-      ...(probabilities && { probability: at(probabilities, position) }),
-      verdict: at(selections, position),
-    };
-  });
+  const table = rowsOf(pool).map((position) => ({
+    group: at(names, position),
+    ...ml.placeOf(pool, position),
+    score: at(scores, position),
+    ...(probabilities && { probability: at(probabilities, position) }),
+    verdict: at(selections, position),
+  }));
   await job.output('scores', tableOutput(table));
 
   // A line for each selection, with candidates at even ranks from its highest score to its lowest.
-  const falling = rowsOf(pool).sort((one, other) => at(scores, other) - at(scores, one));
-  const lines = await inTurn([...SELECTIONS], async (label) => {
+  const falling = ml.argsort(scores, { descending: true });
+  const lines = await inTurn(SELECTIONS, async (label) => {
     const own = falling.filter((position) => selections[position] === label);
-    const count = Math.min(ml.GRID_COLUMNS, own.length);
-    const shown = range(count).map((index) => at(own, Math.floor((index * own.length) / count)));
+    const shown = ml.evenlySpaced(own, ml.GRID_COLUMNS);
     const captions = shown.map((position) => at(probabilities ?? scores, position).toFixed(2));
     return { label, images: await pool.read(shown), captions };
   });

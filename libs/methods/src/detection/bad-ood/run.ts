@@ -8,22 +8,16 @@ import {
 } from '@shiftwork/datasets';
 import * as ops from '@shiftwork/engine';
 import { sub, type Tensor } from '@shiftwork/engine';
-import {
-  defineTask,
-  type Environment,
-  implement,
-  type JobContext,
-  jsonOutput,
-} from '@shiftwork/job-runtime';
+import { defineTask, implement, jsonOutput } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import { fitDenoiser } from '@shiftwork/ml/diffusion';
 import type { Summary } from '@shiftwork/spec';
 import { at, chunk, InputError, inTurn, prefixKeys, range } from '@shiftwork/util';
-import { loadOodSets, loadOutliers, requireLabels } from '../ood-sets';
+import { loadOodSets, loadOutliers } from '../training';
 import { buildPhi, detectorObjective, PHI, synthesizer } from './bad-ood';
 import { balanced, calibrators, filters, probabilityOf } from './calibration';
 import { embeddingOutput, fitEmbedding, loadGenerator } from './generator';
-import { type BadOodKind, badOodKind } from './kind';
+import { badOodKind, type Env, type Job } from './kind';
 import {
   compareModels,
   energyScores,
@@ -33,15 +27,13 @@ import {
   writeSynthesis,
 } from './report';
 
-type Job = JobContext<BadOodKind>;
-
 /** The paper's 5 epochs of 100. */
 const WARMUP_SHARE = 0.05;
 
 /** Checkpoints count shards, so this cannot follow an option. */
 const ROWS_PER_SHARD = 125;
 
-async function load(job: Environment<BadOodKind>) {
+async function load(job: Env) {
   const { model, data, validation, test, outliers, candidates, ood } = job.inputs;
   const source = { model, architecture: job.params.architecture };
   const { classifier: given, datasets } = await ml.loadClassification(job, source, {
@@ -49,7 +41,7 @@ async function load(job: Environment<BadOodKind>) {
     validation,
     test,
   });
-  requireLabels(datasets);
+  ml.requireLabels(datasets);
   imageSizeOf(datasets.data);
   const classifier = await ml.withRestoredNorms(job, given, datasets.data);
   return {
@@ -72,7 +64,7 @@ async function warnOfLeaks(job: Job): Promise<void> {
   ml.warnOfSeenRows(exposed, [test, ...Object.values(ood)], job.warn);
 }
 
-async function loadSynthesis(job: Environment<BadOodKind>) {
+async function loadSynthesis(job: Env) {
   const { embedding, denoiser } = await loadGenerator(job, (await job.once(load)).classifier);
   const create = (weights: ops.Weights) =>
     synthesizer(job.device, denoiser.withWeights(weights), job.params.synthesis);
@@ -80,11 +72,8 @@ async function loadSynthesis(job: Environment<BadOodKind>) {
   create({});
   // A job has one trained denoiser, so a runner compiles it for its first shard only.
   let compiled: ReturnType<typeof create> | undefined;
-  return {
-    embedding,
-    denoiser,
-    synthesizerWith: (weights: ops.Weights) => (compiled ??= create(weights)),
-  };
+  const synthesizerWith = (weights: ops.Weights) => (compiled ??= create(weights));
+  return { embedding, denoiser, synthesizerWith };
 }
 
 /** Candidates of one strength. */
@@ -103,7 +92,7 @@ const synthesizeShard = defineTask({
     const { strength, places, embeddings, labels } = shard;
     const streams = places.map((place) => task.random('synthesis', strength, place));
     const made = await synthesizerWith(weights)(embeddings, strength, streams, labels);
-    if (!ops.floatsOf(made).every(Number.isFinite)) {
+    if (!ml.areFinite(ops.floatsOf(made))) {
       const cure = 'Lower "strength", and check what a given denoiser "predicts" and its "betas"';
       throw new InputError(`params.synthesis: Sampling gave NaN or infinity. ${cure}.`);
     }
@@ -174,7 +163,7 @@ async function makeOutliers(job: Job, stages: ml.Stages<Job>, count: number) {
   });
 
   const summary = { ...trained?.summary };
-  const groups = await inTurn([...plan.entries()], async ([index, { strength, rows }]) => {
+  const groups = await inTurn(plan, async ({ strength, rows }, index) => {
     const name = `strength=${strength}`;
     const pair = { before: await ml.readInputs(embedded, rows), after: at(made, index) };
     const moved = await job.device.compute(pair, ({ before, after }) =>
@@ -197,7 +186,7 @@ async function detectorFitter(job: Job) {
   const { params, device } = job;
   const { classifier, data, validation } = await job.once(load);
   const labelled = ml.labelledBatches(job, params, data);
-  const steps = params.epochs * Math.ceil(labelled.perEpoch / params.accumulate);
+  const steps = ml.countSteps(params, data);
   const { schedule = { name: 'cosine', warmupSteps: Math.floor(WARMUP_SHARE * steps) } } = params;
   const options = { ...params, schedule };
   const validate = ml.validatorOf(classifier, device, validation, params.batchSize);

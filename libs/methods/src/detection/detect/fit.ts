@@ -1,15 +1,12 @@
 import { type Dataset, labelsOf, rowsOf } from '@shiftwork/datasets';
 import { floatsOf, placeholder, type Tensor } from '@shiftwork/engine';
-import type { Environment, JobContext } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import { entry, InputError, mapInTurn, mapValues, sumOf } from '@shiftwork/util';
 import { decisiveOf, type Thresholds } from '../decisions';
 import type { Scored, States } from '../detector-set';
 import { type Examples, type Role, ROLES } from '../detectors/detector';
-import type { OodDetectKind } from './kind';
+import type { Env, Job } from './kind';
 import { load, type Loaded } from './load';
-
-type Job = JobContext<OodDetectKind>;
 
 /** What is read off the rows that detectors are fitted on is held in memory, and in checkpoints. */
 const MOST_BYTES = 2 ** 30;
@@ -20,7 +17,7 @@ const TIED_SHARE = 0.01;
 export type Seen = Record<string, Tensor>;
 
 /** The inputs that some detector is fitted on, each with all that those detectors read of it. */
-async function loadSources(job: Environment<OodDetectKind>) {
+async function loadSources(job: Env) {
   const loaded = await job.once(load);
   const { classifier, members } = loaded.detectors;
   const sources = ROLES.flatMap((role) => {
@@ -62,13 +59,13 @@ export async function fitAll(job: Job): Promise<States> {
       return { ...shared, seen: ml.ownPart(detector.reads, shared.seen) };
     };
     const fit = () => detector.fit?.({ examples, batchSize, random: job.random('fit') });
-    return (await ml.speakingFor(label, () => job.device.scope(fit))) ?? {};
+    return (await ml.explainingMethod(label, () => job.device.scope(fit))) ?? {};
   });
 }
 
 function examplesOf(dataset: Dataset, batches: Seen[]): Examples {
   const seen = ml.joinBatches(batches);
-  if (Object.values(seen).some((values) => !floatsOf(values).every(Number.isFinite))) {
+  if (Object.values(seen).some((values) => !ml.areFinite(floatsOf(values)))) {
     const fault = `${dataset.name} leads to NaN or infinity`;
     throw new InputError(`${fault}. Check that the data is scaled as the model expects.`);
   }
@@ -112,7 +109,7 @@ export function fitThresholds(job: Job, loaded: Loaded, { scores }: Scored): Thr
   });
 }
 
-function thresholdFor(scores: number[], passRate: number, warn: Job['warn']): number {
+function thresholdFor(scores: number[], passRate: number, warn: ml.Warn): number {
   const threshold = ml.thresholdKeeping(scores, passRate);
   const passed = scores.filter((score) => score >= threshold).length;
   if (passed > Math.ceil((passRate + TIED_SHARE) * scores.length)) {

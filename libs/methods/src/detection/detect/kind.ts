@@ -1,4 +1,5 @@
 import { dataInput, ordersByClass, type StreamRecipe, streamSchema } from '@shiftwork/datasets';
+import type { Environment, JobContext } from '@shiftwork/job-runtime';
 import { batchSize, comparisonOutputs, modelInput } from '@shiftwork/ml';
 import {
   checkCode,
@@ -6,9 +7,9 @@ import {
   defineKind,
   labelOf,
   namedInputs,
-  numeric,
   oneOrNamed,
   orPython,
+  positiveFraction,
   pythonInputs,
   pythonParams,
 } from '@shiftwork/spec';
@@ -45,7 +46,7 @@ export const oodDetectKind = defineKind({
       .prefault(['msp', 'energy'])
       .refine((chosen) => chosen.length > 0, 'needs at least one method')
       .describe('All share one forward pass.'),
-    passRate: numeric(z.number().positive().max(1))
+    passRate: positiveFraction
       .default(0.95)
       .describe('The share of in-distribution rows that a threshold lets pass.'),
     stream: streamSchema
@@ -77,7 +78,8 @@ export const oodDetectKind = defineKind({
   },
 });
 
-export type OodDetectKind = typeof oodDetectKind;
+export type Job = JobContext<typeof oodDetectKind>;
+export type Env = Environment<typeof oodDetectKind>;
 
 function checkNames(sets: string[], labels: string[]): FieldError[] {
   const clashes = [

@@ -7,17 +7,13 @@ import {
   streamSchema,
   withColumns,
 } from '@shiftwork/datasets';
-import type { Value } from '@shiftwork/engine';
-import type { Environment } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import { labelOf } from '@shiftwork/spec';
-import { at, InputError, lookUp, mapInTurn } from '@shiftwork/util';
+import { at, InputError, lookUp, mapInTurn, omit } from '@shiftwork/util';
 import { DetectorSet } from '../detector-set';
 import { type Detector, type Role, ROLES } from '../detectors/detector';
 import { detectors as family } from '../detectors/detectors';
-import { LONE_SET, type OodDetectKind } from './kind';
-
-type Job = Environment<OodDetectKind>;
+import { type Env, LONE_SET } from './kind';
 
 type IdSets = Partial<Record<Role, Dataset>> & { data: Dataset };
 
@@ -27,7 +23,7 @@ export const BASELINES: Record<string, string[]> = {
   dart: ['msp', 'energy'],
 };
 
-export async function load(job: Job) {
+export async function load(job: Env) {
   const { model, reference, validation, data } = job.inputs;
   const given = await ml.loadDatasets(job, { data, reference, validation });
   const loaded = await ml.loadModel(job.files, model, 'inputs.model');
@@ -39,20 +35,15 @@ export async function load(job: Job) {
     reference: given.reference && fit(given.reference),
     validation: given.validation && fit(given.validation),
   };
-  const named = Object.entries(
-    job.inputs.ood ? await ml.loadNamedDatasets(job, job.inputs.ood, 'ood') : {},
-  );
+  const named = Object.entries(await ml.loadNamedDatasets(job, job.inputs.ood, 'ood'));
   const ood = Object.fromEntries(
     named.map(([name, set]) => [name || LONE_SET, fit(withColumns(set, { class: undefined }))]),
   );
 
   const methods = withBaselines(job.params.methods);
-  const detectors = await DetectorSet.of(job, classifier, methods, {
-    reference: id.reference,
-    validation: id.validation,
-  });
+  const detectors = await DetectorSet.of(job, classifier, methods, omit(id, ['data']));
   for (const [label, detector] of Object.entries(detectors.members)) {
-    await ml.speakingFor(label, () => requireInputs(detector, id, named.length));
+    await ml.explainingMethod(label, () => requireInputs(detector, id, named.length));
   }
   const tests = await asStreams(job, detectors, id.data, ood);
   return { ...id, ...tests, methods, detectors, sha256: loaded.sha256 };
@@ -60,7 +51,7 @@ export async function load(job: Job) {
 
 export type Loaded = Awaited<ReturnType<typeof load>>;
 
-function withBaselines(listed: Job['params']['methods']) {
+function withBaselines(listed: Env['params']['methods']) {
   const labels = listed.map(labelOf);
   const missing = listed
     .flatMap(({ name }) => lookUp(BASELINES, name) ?? [])
@@ -105,7 +96,7 @@ function requireApart({ reference, validation, data }: IdSets): void {
  * the same draws, so that they drift together.
  */
 async function asStreams(
-  job: Job,
+  job: Env,
   detectors: DetectorSet,
   id: Dataset,
   oodSets: Record<string, Dataset>,
@@ -120,11 +111,11 @@ async function asStreams(
 
   // An order may steer by the model's accuracy. OOD sets have none, and are given the data's again.
   const accuracies: number[] = [];
-  const predict = job.device.program((inputs: Value) => detectors.classifier.logits(inputs));
+  const predict = ml.compileLogits(job.device, detectors.classifier);
   const data = await streamOf(id, async (rows) => {
     requireColumn(rows, 'class');
-    const logits = await ml.infer(job, rows, (inputs) => predict.run(inputs));
-    const { accuracy } = ml.scoresOf(ml.tally(ml.toPredictions(logits, labelsOf(rows))));
+    const logits = await ml.infer(job, rows, (inputs) => predict(inputs));
+    const { accuracy } = ml.scoresOf(ml.tallyLogits(logits, labelsOf(rows)));
     accuracies.push(accuracy);
     return accuracy;
   });

@@ -1,5 +1,5 @@
-import { chartOutput, type JobContext, type Row, tableOutput } from '@shiftwork/job-runtime';
-import { detectionMetrics, meanSummary, reportComparison, scoresOf, tally } from '@shiftwork/ml';
+import { chartOutput, type Row, tableOutput } from '@shiftwork/job-runtime';
+import { detectionMetrics, reportComparison, scoresOf, tally, withMeans } from '@shiftwork/ml';
 import { labelOf, type Summary } from '@shiftwork/spec';
 import {
   at,
@@ -14,10 +14,8 @@ import {
 import { decisionRows, decisionSummary, type Thresholds } from '../decisions';
 import { type Scored, scoresIn } from '../detector-set';
 import type { Detector, RowScore } from '../detectors/detector';
-import { ID_SET, type OodDetectKind } from './kind';
+import { ID_SET, type Job } from './kind';
 import { BASELINES, type Loaded } from './load';
-
-type Job = JobContext<OodDetectKind>;
 
 /** In AUROC. */
 const SERIOUS_LOSS = 0.05;
@@ -127,7 +125,7 @@ async function reportBatches(job: Job, streams: MixedStreams): Promise<Summary> 
     return flattenKeys(means);
   });
   await job.output('batches', tableOutput(tables.flat()));
-  return { ...meanSummary(Object.values(summaries)), ...flattenKeys(summaries) };
+  return withMeans(summaries);
 }
 
 /** A small OOD set leaves some batches without an OOD row, and so without metrics. */

@@ -1,5 +1,5 @@
 import type { Dataset } from '@shiftwork/datasets';
-import { implement, type JobContext } from '@shiftwork/job-runtime';
+import { implement } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import { isPython, type Summary } from '@shiftwork/spec';
 import { entry, flattenKeys, mapValues } from '@shiftwork/util';
@@ -9,11 +9,9 @@ import { joinScored, type Scored, type States } from '../detector-set';
 import { detectors } from '../detectors/detectors';
 import { scoringModel } from '../scoring-model';
 import { fitAll, fitThresholds, readBatch, type Seen } from './fit';
-import { ID_SET, type OodDetectKind, oodDetectKind } from './kind';
+import { ID_SET, type Job, oodDetectKind } from './kind';
 import { load, type Loaded } from './load';
 import { report } from './report';
-
-type Job = JobContext<OodDetectKind>;
 
 /** No OOD set can have this name. */
 const VALIDATION = 'inputs.validation';

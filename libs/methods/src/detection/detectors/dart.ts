@@ -1,7 +1,7 @@
 import * as ops from '@shiftwork/engine';
 import { add, div, mul, sub, type Tensor, type Value } from '@shiftwork/engine';
 import * as ml from '@shiftwork/ml';
-import { fraction, wholeNumber } from '@shiftwork/spec';
+import { fraction, type OptionsOf, wholeNumber } from '@shiftwork/spec';
 import { at, chunk, entry, inTurn, mapValues, meanOf, range, sumOf } from '@shiftwork/util';
 import { quantile } from 'simple-statistics';
 import { z } from 'zod';
@@ -84,10 +84,7 @@ interface LayerResult {
 }
 
 /** Algorithm 1 in one layer, on a stream whose rows are scored by MSP. */
-function trackerOf(
-  device: ops.Device,
-  { alpha, flipEvery, oracle }: z.output<z.ZodObject<typeof options>>,
-) {
+function trackerOf(device: ops.Device, { alpha, flipEvery, oracle }: OptionsOf<typeof options>) {
   const start = ml.jit(device, meansOf);
   const correct = ml.jit(device, flipCorrected);
   const measure = ml.jit(device, relativeDistances);
@@ -123,9 +120,7 @@ function trackerOf(
       );
       return { scores, alignment, isFlipped };
     }
-    return inTurn([...stream.entries()], ([index, batch]) =>
-      device.scope(() => step(batch, index + 1)),
-    );
+    return inTurn(stream, (batch, index) => device.scope(() => step(batch, index + 1)));
   };
 }
 
@@ -229,6 +224,5 @@ async function truePrototypes(device: ops.Device, stream: StreamBatch[], layer: 
 }
 
 function vectorsOf(rows: RowScore[], layer: number): Tensor {
-  const own = rows.map(({ vectors = [] }) => at(vectors, layer));
-  return ml.stackRows(own, [at(own, 0).length]);
+  return ml.stackRows(rows.map(({ vectors = [] }) => at(vectors, layer)));
 }

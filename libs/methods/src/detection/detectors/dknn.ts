@@ -1,6 +1,6 @@
 import type { AnyTensor, Device } from '@shiftwork/engine';
 import * as ml from '@shiftwork/ml';
-import { count, wholeNumber } from '@shiftwork/spec';
+import { count, type OptionsOf, wholeNumber } from '@shiftwork/spec';
 import { at, entry, mapInTurn, mapValues, meanOf, range, sumOf } from '@shiftwork/util';
 import { z } from 'zod';
 import { defineDetector, detectorOf, type Examples } from './detector';
@@ -16,7 +16,7 @@ export const layerOptions = (stages: number) => ({
     .describe("Average maps over their positions. It saves memory, but is not the paper's way."),
 });
 
-type LayerOptions = z.output<z.ZodObject<ReturnType<typeof layerOptions>>>;
+type LayerOptions = OptionsOf<ReturnType<typeof layerOptions>>;
 
 interface State {
   bank: Examples;

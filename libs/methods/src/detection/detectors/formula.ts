@@ -1,5 +1,6 @@
 import * as ops from '@shiftwork/engine';
-import { type Tensor, type Value } from '@shiftwork/engine';
+import type { Tensor, Value } from '@shiftwork/engine';
+import { jit, NO_REPLAY } from '@shiftwork/ml';
 import { InputError, mapValues } from '@shiftwork/util';
 import { type Detector, detectorOf } from './detector';
 
@@ -21,19 +22,17 @@ export function formulaDetector<Read extends string, Kept extends string = never
   { score, refuses, ...fitting }: Formula<Read, Kept>,
 ): Detector {
   const exact = (values: Values) => mapValues(values, (one) => ops.cast(one, 'float64'));
-  const program = device.program(
-    ({ seen, state }: Record<'seen' | 'state', Values>) => ({
-      scores: score(exact(seen), exact(state)),
-      ...(refuses && { isRefused: ops.cast(refuses.where(exact(seen)), 'float32') }),
-    }),
-    { replay: false },
-  );
+  const evaluate = (seen: Values, state: Values) => ({
+    scores: score(exact(seen), exact(state)),
+    ...(refuses && { isRefused: ops.cast(refuses.where(exact(seen)), 'float32') }),
+  });
+  const run = jit(device, evaluate, NO_REPLAY);
   return detectorOf<Read, Record<Kept, Tensor>>({
     ...fitting,
     scorer(fitted) {
       const state = device.upload<Record<string, Tensor>>(fitted);
       return async (seen) => {
-        const { scores, isRefused } = await device.read(program.run({ seen, state }));
+        const { scores, isRefused } = await device.read(run(seen, state));
         if (refuses && isRefused && ops.numberOf(isRefused)) {
           throw new InputError(refuses.message);
         }

@@ -4,6 +4,13 @@ import { z } from 'zod';
 import { defineDetector } from './detector';
 import { formulaDetector } from './formula';
 
+export const GEOMETRIC_ODIN = {
+  title:
+    'Exploring Covariate and Concept Shift for Detection and Confidence Calibration of Out-of-Distribution Data',
+  url: 'https://arxiv.org/abs/2110.15231',
+  code: 'https://github.com/GT-RIPL/Geometric-Sensitivity-Decomposition',
+};
+
 /** Exporters write a layer norm, or a scaling to unit length, with one of these. */
 const NORMALISING = ['LayerNormalization', 'LpNormalization', 'ReduceL2', 'Sqrt'];
 
@@ -11,12 +18,7 @@ const NORMALISING = ['LayerNormalization', 'LpNormalization', 'ReduceL2', 'Sqrt'
 export const geometricOdin = defineDetector({
   name: 'geometric-odin',
   description: "The features' norm, their angle to the predicted class, or the two together.",
-  paper: {
-    title:
-      'Exploring Covariate and Concept Shift for Detection and Confidence Calibration of Out-of-Distribution Data',
-    url: 'https://arxiv.org/abs/2110.15231',
-    code: 'https://github.com/GT-RIPL/Geometric-Sensitivity-Decomposition',
-  },
+  paper: GEOMETRIC_ODIN,
   options: {
     score: z
       .enum(['combined', 'covariate', 'concept'])

@@ -1,67 +1,44 @@
-import { div, scalar } from '@shiftwork/engine';
+import { div, scalar, type Value } from '@shiftwork/engine';
 import * as ml from '@shiftwork/ml';
-import { type Paper, positiveNumber } from '@shiftwork/spec';
-import { defineDetector } from './detector';
+import { positiveNumber } from '@shiftwork/spec';
+import { defineDetector, type DetectorContext } from './detector';
 import { formulaDetector } from './formula';
-
-export const MSP: Paper = {
-  title:
-    'A Baseline for Detecting Misclassified and Out-of-Distribution Examples in Neural Networks',
-  url: 'https://arxiv.org/abs/1610.02136',
-  code: 'https://github.com/hendrycks/error-detection',
-};
-
-export const MAX_LOGIT: Paper = {
-  title: 'Scaling Out-of-Distribution Detection for Real-World Settings',
-  url: 'https://arxiv.org/abs/1911.11132',
-};
-
-export const ENERGY: Paper = {
-  title: 'Energy-based Out-of-distribution Detection',
-  url: 'https://proceedings.neurips.cc/paper/2020/file/f5496252609c43eb8a3d147ab9b9c006-Paper.pdf',
-  code: 'https://github.com/weitliu/energy_ood',
-};
 
 export const temperatureOption = (preset: number) =>
   positiveNumber.default(preset).describe('Divides the logits.');
+
+function ofLogits({ classifier, device }: DetectorContext, scoreOf: (logits: Value) => Value) {
+  const reads = { logits: ml.logitsOf(classifier) };
+  return formulaDetector(device, { reads, score: ({ logits }) => scoreOf(logits) });
+}
 
 /** max softmax(logits / T) */
 export const msp = defineDetector({
   name: 'msp',
   description: 'The largest softmax probability.',
-  paper: MSP,
+  paper: ml.MSP,
   options: { temperature: temperatureOption(1) },
-  create: ({ temperature }, { classifier, device }) =>
-    formulaDetector(device, {
-      reads: { logits: ml.logitsOf(classifier) },
-      score: ({ logits }) => ml.maxProbability(logits, temperature),
-    }),
+  create: ({ temperature }, context) =>
+    ofLogits(context, (logits) => ml.maxProbability(logits, temperature)),
 });
 
 /** max logits */
 export const largestLogit = defineDetector({
   name: 'max-logit',
   description: 'The largest logit.',
-  paper: MAX_LOGIT,
+  paper: ml.MAX_LOGIT,
   options: {},
-  create: (_, { classifier, device }) =>
-    formulaDetector(device, {
-      reads: { logits: ml.logitsOf(classifier) },
-      score: ({ logits }) => ml.maxLogit(logits),
-    }),
+  create: (_, context) => ofLogits(context, ml.maxLogit),
 });
 
 /** T logsumexp(logits / T) */
 export const energy = defineDetector({
   name: 'energy',
   description: 'The log of the sum of the exponentials of the logits.',
-  paper: ENERGY,
+  paper: ml.ENERGY,
   options: { temperature: temperatureOption(1) },
-  create: ({ temperature }, { classifier, device }) =>
-    formulaDetector(device, {
-      reads: { logits: ml.logitsOf(classifier) },
-      score: ({ logits }) => ml.energyScore(logits, temperature),
-    }),
+  create: ({ temperature }, context) =>
+    ofLogits(context, (logits) => ml.energyScore(logits, temperature)),
 });
 
 /** max softmax(logits / T), at the T with the least negative log-likelihood. */

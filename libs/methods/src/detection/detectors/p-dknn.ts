@@ -1,7 +1,13 @@
 import type { AnyTensor } from '@shiftwork/engine';
 import type { Row } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
-import { fraction, nonNegativeNumber, numeric, positiveNumber } from '@shiftwork/spec';
+import {
+  fraction,
+  nonNegativeNumber,
+  numeric,
+  type OptionsOf,
+  positiveNumber,
+} from '@shiftwork/spec';
 import {
   at,
   entry,
@@ -56,10 +62,7 @@ const options = {
   explain: z.boolean().default(false).describe("List each row's p-values, effects and neighbours."),
 };
 
-interface Rule extends Pick<
-  z.output<z.ZodObject<typeof options>>,
-  'variant' | 'level' | 'presence'
-> {
+interface Rule extends Pick<OptionsOf<typeof options>, 'variant' | 'level' | 'presence'> {
   classCount: number;
   /** Of the layers. They add up to 1. */
   weights: readonly number[];
@@ -95,7 +98,7 @@ export const pDknn = defineDetector({
     /** Algorithm 1, with the hull test of Section 3.5. */
     function algorithmOf({ bank, k, gammas }: State) {
       const search = layeredSearch(device, reads, bank, k);
-      const byClass = groupBy(range(bank.labels.length), (row) => at(bank.labels, row));
+      const byClass = ml.indicesByValue(bank.labels);
       const hulls = mapValues(hullReads, (_, name) =>
         range(rule.classCount).map((label) =>
           device.upload(ml.takeRows(entry(bank.seen, name), byClass.get(label) ?? [])),
@@ -103,7 +106,7 @@ export const pDknn = defineDetector({
       );
       async function score(seen: Record<string, AnyTensor>): Promise<RowScore[]> {
         const queries = await device.read(mapValues(hulls, (_, name) => entry(seen, name)));
-        return inTurn([...(await search.find(seen)).entries()], async ([row, layers]) => {
+        return inTurn(await search.find(seen), async (layers, row) => {
           const { evidence, ...decision } = decide(layers, rule);
           const distances = await mapInTurn(hulls, (points, name) =>
             distanceFromHull(
@@ -199,9 +202,11 @@ function weighEvidence(layers: readonly Layer[], rule: Rule): Evidence[] {
   const groups = layers.map((layer) => presentGroups(layer, rule.presence));
   const tests = layers.map((layer, index) => pairwiseTest(layer, at(groups, index), rule));
   const present = [...new Set(groups.flatMap((own) => [...own.keys()]))];
-  const pairs = pairsAmong(present, rule.classCount).map(({ far, near, rivals }) => {
-    return { near, rivals, byLayer: tests.map((test) => test(far, near)) };
-  });
+  const pairs = pairsAmong(present, rule.classCount).map(({ far, near, rivals }) => ({
+    near,
+    rivals,
+    byLayer: tests.map((test) => test(far, near)),
+  }));
   if (rule.variant !== 'simple') {
     const tested = pairs.flatMap(({ byLayer }) => byLayer.filter(({ isTested }) => isTested));
     const pValues = tested.map(({ pValue }) => pValue);

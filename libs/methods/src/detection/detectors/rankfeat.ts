@@ -2,13 +2,13 @@ import * as ops from '@shiftwork/engine';
 import { add, div, mul, sub, type Tensor, type Value } from '@shiftwork/engine';
 import * as ml from '@shiftwork/ml';
 import { standardNormals } from '@shiftwork/random';
-import { numeric, wholeNumber } from '@shiftwork/spec';
+import { integerBetween, type OptionsOf, wholeNumber } from '@shiftwork/spec';
 import {
   at,
   entry,
-  inTurn,
   flattenKeys,
   InputError,
+  inTurn,
   mapValues,
   productOf,
   range,
@@ -25,7 +25,7 @@ const options = {
     .describe('The maps to edit. Each gets a pass of its own, and the logits are averaged.'),
   layout: ml.layoutSchema,
   solver: z.enum(['power', 'exact']).default('power').describe('Finds the singular vectors.'),
-  iterations: numeric(z.number().int().min(2).max(200)).default(20).describe('Of "power".'),
+  iterations: integerBetween(2, 200).default(20).describe('Of "power".'),
   rank: wholeNumber.default(1).describe('How many of the strongest components to remove.'),
   keep: z.boolean().default(false).describe('Keep those components and remove the rest instead.'),
   temperature: temperatureOption(1),
@@ -105,12 +105,7 @@ export const rankFeat = defineDetector({
 });
 
 /** Eq. 3, with what it did to the map. */
-function editMap(
-  map: Value,
-  tap: ml.Tap,
-  vectors: Value,
-  chosen: z.output<z.ZodObject<typeof options>>,
-) {
+function editMap(map: Value, tap: ml.Tap, vectors: Value, chosen: OptionsOf<typeof options>) {
   const matrices = wideMatrices(map, tap);
   const { part, s1, change } =
     chosen.solver === 'exact'

@@ -1,8 +1,10 @@
 import { dataInput } from '@shiftwork/datasets';
+import type { Environment, JobContext } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
-import { defineKind, numeric } from '@shiftwork/spec';
+import { defineKind, integerBetween } from '@shiftwork/spec';
 import { z } from 'zod';
-import { papersOptimizer, trainingOptimizer, tuningPresets } from '../training-options';
+import { GEOMETRIC_ODIN } from '../detectors/geometric-odin';
+import { papersOptimizer, trainingOptimizer, tuningPresets } from '../training';
 import { VARIANTS } from './geometric-odin';
 
 const shared = (epochs: number) =>
@@ -17,7 +19,7 @@ const calibration = z.strictObject({
   schedule,
   // One sure mistake can throw alpha to its clamp, from where no gradient brings it back.
   clipNorm: clipNorm.default(0.1),
-  folds: numeric(z.number().int().min(2).max(100))
+  folds: integerBetween(2, 100)
     .default(5)
     .describe('Without inputs.test, the calibrated head is scored over this many folds.'),
 });
@@ -25,12 +27,7 @@ const calibration = z.strictObject({
 export const geometricOdinKind = defineKind({
   name: 'train.geometric-odin',
   description: "Train a classifier with Geometric ODIN's head, and calibrate that head.",
-  paper: {
-    title:
-      'Exploring Covariate and Concept Shift for Detection and Confidence Calibration of Out-of-Distribution Data',
-    url: 'https://arxiv.org/abs/2110.15231',
-    code: 'https://github.com/GT-RIPL/Geometric-Sensitivity-Decomposition',
-  },
+  paper: GEOMETRIC_ODIN,
   execution: 'compute',
   inputs: z.strictObject({
     model: ml.startingModel,
@@ -82,4 +79,5 @@ export const geometricOdinKind = defineKind({
   },
 });
 
-export type GeometricOdinKind = typeof geometricOdinKind;
+export type Job = JobContext<typeof geometricOdinKind>;
+export type Env = Environment<typeof geometricOdinKind>;

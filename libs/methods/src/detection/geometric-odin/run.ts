@@ -1,28 +1,25 @@
 import { type Dataset, labelsOf } from '@shiftwork/datasets';
-import { type Environment, implement, type JobContext } from '@shiftwork/job-runtime';
+import { implement } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import type { Summary } from '@shiftwork/spec';
-import { at, flattenKeys, InputError, mapInTurn, prefixKeys } from '@shiftwork/util';
-import { requireLabels } from '../ood-sets';
-import { calibrate } from './calibration';
+import { at, flattenKeys, InputError, mapInTurn } from '@shiftwork/util';
 import {
   buildScale,
+  calibrate,
   HEAD,
   requireLastLinear,
   withHead,
   withoutHead,
   withoutLastBias,
 } from './geometric-odin';
-import { type GeometricOdinKind, geometricOdinKind } from './kind';
+import { type Env, geometricOdinKind, type Job } from './kind';
 
-type Job = JobContext<GeometricOdinKind>;
-
-async function load(job: Environment<GeometricOdinKind>) {
+async function load(job: Env) {
   const { model, data, validation, calibration, test } = job.inputs;
   const source = { model, architecture: job.params.architecture };
   const loaded = await ml.loadClassification(job, source, { data, validation, calibration, test });
   const { classifier, datasets } = loaded;
-  requireLabels(datasets);
+  ml.requireLabels(datasets);
   if (!data && withoutHead(classifier) === classifier) {
     const fault = 'inputs.model was not trained with the head, which can only sharpen its logits';
     throw new InputError(`${fault}. Give inputs.data to train it, or use the kind "calibrate".`);
@@ -56,21 +53,18 @@ async function train(job: Job, data: Dataset) {
     networks: [{ model: withoutHead(classifier).model }],
     objective: ml.classificationObjective(classifier, params),
   };
-  const { weights, summary, best } = await ml.fit(job, params, {
+  const fitted = await ml.fit(job, params, {
     trainer: await ml.trainerFor(device, { ...params, freeze }, problem),
     batches: ml.labelledBatches(job, params, data),
     validate: ml.validatorOf(classifier, device, validation, params.batchSize),
   });
-  if (best) {
-    const kept = classifier.withWeights(best.weights).havingSeen(data);
+  if (fitted.best) {
+    const kept = classifier.withWeights(fitted.best.weights).havingSeen(data);
     const calibrated = calibration && (await calibrate(job, withoutHead(kept), calibration));
     await job.output('model', ml.modelOutput(calibrated?.classifier ?? kept), 'best');
   }
-  const ofBest = best && prefixKeys('best', { ...best.summary, epoch: best.epoch });
-  return {
-    trained: classifier.withWeights(weights).havingSeen(data),
-    summary: { ...summary, ...ofBest },
-  };
+  const trained = classifier.withWeights(fitted.weights).havingSeen(data);
+  return { trained, summary: ml.summaryOf(fitted) };
 }
 
 async function run(job: Job): Promise<Summary> {
@@ -96,11 +90,7 @@ async function run(job: Job): Promise<Summary> {
       calibrated && name === 'calibrated' && !test
         ? await calibrated.crossValidate()
         : { logits: await ml.inferLogits(job, head, rows), labels: labelsOf(rows) };
-    await job.output(
-      'reliability',
-      ml.reliabilityChart(ml.tally(ml.toPredictions(logits, labels))),
-      name,
-    );
+    await job.output('reliability', ml.reliabilityChart(ml.tallyLogits(logits, labels)), name);
     return ml.scoreLogits({ logits, labels });
   });
   return { ...summary, ...flattenKeys(scores) };

@@ -2,8 +2,7 @@ import * as ops from '@shiftwork/engine';
 import { add, mul, type Value } from '@shiftwork/engine';
 import * as ml from '@shiftwork/ml';
 import { at, InputError, lookUp, mapValues } from '@shiftwork/util';
-import { type MapOptions, mapSimilarity, saliencyMap } from './sdde';
-import { chooseTap } from './tap';
+import { chooseTap, type MapOptions, mapSimilarity, saliencyMap } from './sdde';
 
 /** Classifiers of the same rows and classes, whose mean logits are the prediction. It never changes. */
 export class Ensemble {

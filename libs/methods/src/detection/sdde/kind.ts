@@ -1,4 +1,5 @@
 import { dataInput } from '@shiftwork/datasets';
+import type { Environment, JobContext } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import {
   count,
@@ -6,11 +7,12 @@ import {
   namedInputs,
   nonNegativeNumber,
   oneOrNamed,
+  type SpecOf,
   wholeNumber,
 } from '@shiftwork/spec';
 import { type FieldError, range } from '@shiftwork/util';
 import { z } from 'zod';
-import { checkTestInputs, testInputs, trainingOptimizer, tuningPresets } from '../training-options';
+import { checkTestInputs, testInputs, trainingOptimizer, tuningPresets } from '../training';
 import { diversities, SDDE } from './diversity';
 
 const USUAL_MEMBERS = 5;
@@ -55,10 +57,7 @@ const params = z.strictObject({
   optimizer: trainingOptimizer(true),
 });
 
-interface Spec {
-  inputs: z.output<typeof inputs>;
-  params: z.output<typeof params>;
-}
+type Spec = Pick<SpecOf<typeof inputs, typeof params>, 'inputs' | 'params'>;
 
 /** Those of a map under inputs.model, or else member1, member2 and so on. */
 export function memberNames({ inputs: { model }, params: { members } }: Spec): string[] {
@@ -128,4 +127,5 @@ export const sddeKind = defineKind({
   ],
 });
 
-export type SddeKind = typeof sddeKind;
+export type Job = JobContext<typeof sddeKind>;
+export type Env = Environment<typeof sddeKind>;

@@ -1,13 +1,10 @@
 import type { Dataset } from '@shiftwork/datasets';
-import type { Environment } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import { namedInputs } from '@shiftwork/spec';
-import { at, entry, InputError, joinPath, lookUp } from '@shiftwork/util';
-import { loadOutliers, loadOodSets, requireLabels } from '../ood-sets';
+import { at, entry, InputError, joinPath, lookUp, mapInTurn } from '@shiftwork/util';
+import { loadOodSets, loadOutliers } from '../training';
 import { Ensemble } from './ensemble';
-import { memberNames, type SddeKind } from './kind';
-
-type Job = Environment<SddeKind>;
+import { type Env, memberNames } from './kind';
 
 /** What members must share to become one graph, with the cure for those that do not. */
 const TRAITS: [string, (member: ml.Classifier) => unknown, string][] = [
@@ -17,10 +14,10 @@ const TRAITS: [string, (member: ml.Classifier) => unknown, string][] = [
   ['batch sizes', ({ model }) => model.fixedBatch ?? 'any', 'Export all with a dynamic batch axis'],
 ];
 
-export async function load(job: Job) {
+export async function load(job: Env) {
   const { data, validation, test, outliers, ood } = job.inputs;
   const labelled = await ml.loadDatasets(job, { data, validation, test });
-  requireLabels(labelled);
+  ml.requireLabels(labelled);
   const members = await loadMembers(job, labelled);
   requireAlike(Object.values(members));
   const first = at(Object.values(members), 0);
@@ -35,20 +32,18 @@ export async function load(job: Job) {
   };
 }
 
-async function loadMembers(job: Job, labelled: Record<string, Dataset | undefined>) {
+async function loadMembers(job: Env, labelled: Record<string, Dataset | undefined>) {
   const { data } = labelled;
   const datasets = Object.values(labelled).filter((one) => one !== undefined);
-  const given: Record<string, ml.Classifier> = {};
-  for (const [name, input] of Object.entries(
-    job.inputs.model ? namedInputs(job.inputs.model) : {},
-  )) {
+  const { model } = job.inputs;
+  const given = await mapInTurn(model ? namedInputs(model) : {}, async (input, name) => {
     const loaded = await ml.loadModel(job.files, input, joinPath('inputs.model', name));
     const member = await ml.asClassifier(loaded, datasets, job);
-    given[name] = data ? await ml.withRestoredNorms(job, member, data) : member;
-  }
+    return data ? ml.withRestoredNorms(job, member, data) : member;
+  });
   const architecture = job.params.architecture ?? ml.usualArchitecture(at(datasets, 0));
   const memberNamed = (name: string) =>
-    job.inputs.model
+    model
       ? (lookUp(given, name) ?? entry(given, ''))
       : ml.newClassifier(architecture, datasets, job.random('weights', name));
   return Object.fromEntries(memberNames(job).map((name) => [name, memberNamed(name)]));

@@ -1,7 +1,7 @@
 import { type Dataset, imageSizeOf, labelsOf } from '@shiftwork/datasets';
 import * as ops from '@shiftwork/engine';
 import { div, type Tensor, type Value } from '@shiftwork/engine';
-import { type JobContext, tableOutput } from '@shiftwork/job-runtime';
+import { tableOutput } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import type { Summary } from '@shiftwork/spec';
 import {
@@ -15,10 +15,8 @@ import {
   range,
 } from '@shiftwork/util';
 import type { Ensemble } from './ensemble';
-import type { SddeKind } from './kind';
+import type { Job } from './kind';
 import { meanLogits, RULES } from './sdde';
-
-type Job = JobContext<SddeKind>;
 
 export async function report(
   job: Job,
@@ -26,7 +24,7 @@ export async function report(
   temperature: number,
   { test, ood }: { test: Dataset; ood: Record<string, Dataset> },
 ): Promise<Summary> {
-  const forward = job.device.program((inputs: Value) => {
+  const forward = ml.jit(job.device, (inputs: Value) => {
     const members = ensemble.memberLogits(inputs);
     const all = ops.transpose(ops.stack(members), [1, 0, 2]);
     return {
@@ -38,7 +36,7 @@ export async function report(
       })),
     };
   });
-  const runOn = (dataset: Dataset) => ml.infer(job, dataset, (inputs) => forward.run(inputs));
+  const runOn = (dataset: Dataset) => ml.infer(job, dataset, (inputs) => forward(inputs));
   const { scores, logits, members } = await runOn(test);
   const onOod = await mapInTurn(ood, runOn);
   forward.release();
@@ -85,9 +83,9 @@ async function compareMaps(job: Job, ensemble: Ensemble, test: Dataset): Promise
     return {};
   }
   await job.output('maps', await mapGrid(job, ensemble, test));
-  const compare = job.device.program<ml.Batch, Value>((batch) => ensemble.similarity(batch));
+  const compare = ml.jit(job.device, (batch: ops.Traced<ml.Batch>) => ensemble.similarity(batch));
   const similarities = await ml.infer(job, test, (inputs, rows) =>
-    compare.run({ inputs, labels: ml.readLabels(test, rows) }),
+    compare({ inputs, labels: ml.readLabels(test, rows) }),
   );
   compare.release();
   return { similarity: meanOf(ops.numbersOf(similarities)) };

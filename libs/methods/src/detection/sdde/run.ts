@@ -1,18 +1,15 @@
 import { type Dataset, labelsOf } from '@shiftwork/datasets';
 import type { Weights } from '@shiftwork/engine';
-import { implement, type JobContext } from '@shiftwork/job-runtime';
+import { implement } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import type { Summary } from '@shiftwork/spec';
-import { mapValues, prefixKeys, range } from '@shiftwork/util';
+import { mapValues, range } from '@shiftwork/util';
 import { diversities } from './diversity';
 import { Ensemble } from './ensemble';
-import { type SddeKind, sddeKind } from './kind';
+import { type Job, sddeKind } from './kind';
 import { load } from './load';
 import { report } from './report';
-import { type EnsembleBatch, ensembleObjective } from './sdde';
-import { chooseTap } from './tap';
-
-type Job = JobContext<SddeKind>;
+import { chooseTap, type EnsembleBatch, ensembleObjective } from './sdde';
 
 /** Each member goes through the data in its own order. One of their batches is shown to all. */
 function ensembleBatches(
@@ -59,7 +56,7 @@ async function train(job: Job, data: Dataset) {
     objective: ensembleObjective(ensemble.members, diversity, params),
   };
   const freeze = ensemble.forAllMembers(params.freeze);
-  const { weights, summary, best } = await ml.fit(job, params, {
+  const fitted = await ml.fit(job, params, {
     trainer: await ml.trainerFor(device, { ...params, freeze }, problem),
     batches: ensembleBatches(job, Object.keys(ensemble.byName), data, outliers),
     validate: ml.validatorOf(whole, device, validation, params.batchSize),
@@ -69,11 +66,10 @@ async function train(job: Job, data: Dataset) {
       mapValues(ensemble.withWeights(own).byName, (one) => one.havingSeen(data)),
       params,
     );
-  if (best) {
-    await writeEnsemble(job, ensembleOf(best.weights), 'best');
+  if (fitted.best) {
+    await writeEnsemble(job, ensembleOf(fitted.best.weights), 'best');
   }
-  const ofBest = best && prefixKeys('best', { ...best.summary, epoch: best.epoch });
-  return { ensemble: ensembleOf(weights), summary: { ...summary, ...ofBest } };
+  return { ensemble: ensembleOf(fitted.weights), summary: ml.summaryOf(fitted) };
 }
 
 /** As one classifier, with the temperature that fits the validation rows, which it gives. */

@@ -1,7 +1,15 @@
 import { argMax, mul, numbersOf, type Value } from '@shiftwork/engine';
-import { energyScore, jit, maxLogit, maxProbability, thresholdKeeping } from '@shiftwork/ml';
+import {
+  ENERGY,
+  energyScore,
+  jit,
+  MAX_LOGIT,
+  maxLogit,
+  maxProbability,
+  MSP,
+  thresholdKeeping,
+} from '@shiftwork/ml';
 import type { Paper } from '@shiftwork/spec';
-import { ENERGY, MAX_LOGIT, MSP } from '../detectors/logits';
 import { defineMonitor, type Monitor, type MonitorContext, type Similarities } from './monitor';
 import { patternMatcher, patternOptions, temperature } from './t-qpm';
 

@@ -1,6 +1,7 @@
 import { type Dataset, openArrays, type Origin, rowsOf } from '@shiftwork/datasets';
 import { formatShape } from '@shiftwork/engine';
 import type { Context } from '@shiftwork/job-runtime';
+import { readInput } from '@shiftwork/ml';
 import { isArchive, readJson, type TextEncoder, unit, type Vector } from '@shiftwork/ml/clip';
 import type { LocalContent } from '@shiftwork/spec';
 import { at, explaining, InputError, lookUp } from '@shiftwork/util';
@@ -74,14 +75,12 @@ interface Request {
   width: number;
 }
 
-export async function loadCaptions(job: Context, request: Request): Promise<Captions> {
-  const { images, encoder } = request;
-  const file = await job.files.open(request.source);
-  const name = `${request.path} (${file.filename})`;
+export function loadCaptions(job: Context, request: Request): Promise<Captions> {
+  const { source, path, images, encoder, width } = request;
   const origins = rowsOf(images).map((row) => images.originOf(row));
-  return explaining(name, async (): Promise<Captions> => {
+  return readInput<Captions>(job.files, source, path, async (file, name) => {
     if (await isArchive(file)) {
-      const vectorOf = await readReady(job, file, origins, request.width);
+      const vectorOf = await readReady(job, file, origins, width);
       return (rows) => explaining(name, () => rows.map(vectorOf));
     }
     const texts = await readWritten(file, origins);

@@ -1,21 +1,18 @@
 import { type Classes, type Dataset, labelsOf, withClasses } from '@shiftwork/datasets';
 import { findLastLinear, matMul, transpose, type Value } from '@shiftwork/engine';
-import type { Environment } from '@shiftwork/job-runtime';
 import { type Classifier, flattenRows, loadClassifier, normalize } from '@shiftwork/ml';
 import {
   classesFor,
   type ClassTexts,
+  embedTokens,
   findPooling,
   loadImageEncoder,
   matrixOf,
-  embedTokens,
   withTextHead,
 } from '@shiftwork/ml/clip';
 import { at, InputError } from '@shiftwork/util';
-import type { TemporalKind } from './kind';
+import type { Env } from './kind';
 import { patchAgreement } from './t-qpm';
-
-type Job = Environment<TemporalKind>;
 
 /** A model, as what matches images with classes. */
 export interface Encoder {
@@ -39,7 +36,7 @@ export function knownClasses(references: readonly Dataset[], { listed }: ClassTe
   return all.named ? { ...all, names: all.names.filter((_, label) => shown.has(label)) } : all;
 }
 
-function poolingFor(job: Job, { model, shape }: Classifier) {
+function poolingFor(job: Env, { model, shape }: Classifier) {
   const isWanted = job.params.methods.some((one) => 'patchWeight' in one && one.patchWeight > 0);
   const pooling = isWanted ? findPooling(model, shape) : undefined;
   if (isWanted && !pooling) {
@@ -49,7 +46,7 @@ function poolingFor(job: Job, { model, shape }: Classifier) {
   return pooling;
 }
 
-export async function clipEncoder(job: Job, texts: ClassTexts, classes: Classes): Promise<Encoder> {
+export async function clipEncoder(job: Env, texts: ClassTexts, classes: Classes): Promise<Encoder> {
   const { imageSize, template, logitScale } = job.params;
   const encoder = await loadImageEncoder(job, job.inputs.model, imageSize);
   const vectors = await texts.prompts(classes, template);
@@ -78,7 +75,7 @@ export function requireLastFeatures({ model }: Classifier): string {
 }
 
 export async function classifierEncoder(
-  job: Job,
+  job: Env,
   references: readonly Dataset[],
 ): Promise<Encoder> {
   const byPeriod = Object.fromEntries(references.entries());

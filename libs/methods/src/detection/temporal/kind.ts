@@ -1,4 +1,5 @@
 import { dataInput } from '@shiftwork/datasets';
+import type { Environment, JobContext } from '@shiftwork/job-runtime';
 import { batchSize, modelInput } from '@shiftwork/ml';
 import { checkTextInputs, imageSize, logitScale, template, textInputs } from '@shiftwork/ml/clip';
 import {
@@ -8,7 +9,7 @@ import {
   family,
   fileInput,
   labelOf,
-  numeric,
+  positiveFraction,
   type SpecOf,
 } from '@shiftwork/spec';
 import type { FieldError } from '@shiftwork/util';
@@ -66,7 +67,7 @@ const params = z.strictObject({
     .enum(['blur', 'jpeg'])
     .default('blur')
     .describe("How each image's corrupted twin is made."),
-  passRate: numeric(z.number().positive().max(1))
+  passRate: positiveFraction
     .default(0.99)
     .describe("The share of the first period's reference that the threshold lets pass."),
   logits: z
@@ -81,7 +82,7 @@ const params = z.strictObject({
 
 type Spec = SpecOf<typeof inputs, typeof params>;
 
-export function hasTexts({ text, textEncoder, tokenizer }: Spec['inputs']): boolean {
+function hasTexts({ text, textEncoder, tokenizer }: Spec['inputs']): boolean {
   return (text ?? textEncoder ?? tokenizer) !== undefined;
 }
 
@@ -136,4 +137,5 @@ export const temporalKind = defineKind({
   ],
 });
 
-export type TemporalKind = typeof temporalKind;
+export type Job = JobContext<typeof temporalKind>;
+export type Env = Environment<typeof temporalKind>;

@@ -6,16 +6,13 @@ import {
   withClasses,
 } from '@shiftwork/datasets';
 import { matMul, transpose, type Value } from '@shiftwork/engine';
-import type { Environment } from '@shiftwork/job-runtime';
-import { fitData } from '@shiftwork/ml';
+import { fitData, jit } from '@shiftwork/ml';
 import { type ClassTexts, loadTexts } from '@shiftwork/ml/clip';
-import { at, joinPath } from '@shiftwork/util';
+import { at, inTurn, joinPath } from '@shiftwork/util';
 import { type Captions, loadCaptions } from './captions';
 import { classifierEncoder, clipEncoder, knownClasses } from './encoders';
-import type { SetName, TemporalKind } from './kind';
+import type { Env, SetName } from './kind';
 import { loadState } from './state';
-
-type Job = Environment<TemporalKind>;
 
 /** A set's images, or their corrupted twins. */
 export interface View {
@@ -29,17 +26,13 @@ export type Period = Record<string, View> & Record<'reference' | 'referenceTwins
 const pathOf = (period: number, ...rest: string[]) =>
   joinPath('inputs', 'periods', period, ...rest);
 
-async function openPeriods(job: Job) {
-  const opened = [];
-  for (const [index, { reference, data, ood }] of job.inputs.periods.entries()) {
-    opened.push({
-      reference: await loadDataset(job, reference, pathOf(index, 'reference')),
-      data: await loadDataset(job, data, pathOf(index, 'data')),
-      // Their labels are of classes that the model does not have.
-      ood: ood && { ...(await loadDataset(job, ood, pathOf(index, 'ood'))), columns: {} },
-    });
-  }
-  return opened;
+function openPeriods(job: Env) {
+  return inTurn(job.inputs.periods, async ({ reference, data, ood }, index) => ({
+    reference: await loadDataset(job, reference, pathOf(index, 'reference')),
+    data: await loadDataset(job, data, pathOf(index, 'data')),
+    // Their labels are of classes that the model does not have.
+    ood: ood && { ...(await loadDataset(job, ood, pathOf(index, 'ood'))), columns: {} },
+  }));
 }
 
 /** Bare labels count through the text file's classes, of which only some may be known. */
@@ -48,7 +41,7 @@ function withNames(dataset: Dataset, texts?: ClassTexts): Dataset {
   return isBare && texts?.listed?.named ? withClasses(dataset, texts.listed) : dataset;
 }
 
-export async function load(job: Job) {
+export async function load(job: Env) {
   const { inputs, params } = job;
   const earlier = await loadState(job);
   const opened = await openPeriods(job);
@@ -72,24 +65,21 @@ export async function load(job: Job) {
   const twinsOf = ({ images }: View) => ({
     images: degrade(images, params.twin, job.random('twin')),
   });
-  const periods: Period[] = [];
-  for (const [index, given] of opened.entries()) {
+  const periods = await inTurn(opened, async (given, index): Promise<Period> => {
     const reference = await prepare(given.reference, index, 'reference');
     const data = await prepare(given.data, index, 'data');
-    periods.push({
+    return {
       reference,
       referenceTwins: twinsOf(reference),
       data,
       ...(data.images.columns.class && { dataTwins: twinsOf(data) }),
       ...(given.ood && { ood: await prepare(given.ood, index, 'ood') }),
-    });
-  }
-  const encode = job.device.program(
-    ({ images, captions }: { images: Value; captions?: Value }) => ({
-      ...encoder.encode(images),
-      // Eq. 9
-      ...(captions && encoder.texts && { captions: matMul(captions, transpose(encoder.texts)) }),
-    }),
-  );
+    };
+  });
+  const encode = jit(job.device, (images: Value, captions?: Value) => ({
+    ...encoder.encode(images),
+    // Eq. 9
+    ...(captions && encoder.texts && { captions: matMul(captions, transpose(encoder.texts)) }),
+  }));
   return { encoder, encode, periods, earlier };
 }

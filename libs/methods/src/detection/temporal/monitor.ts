@@ -1,9 +1,10 @@
-import { numbersOf, type Tensor } from '@shiftwork/engine';
+import type { Tensor } from '@shiftwork/engine';
 import type { Context } from '@shiftwork/job-runtime';
+import { indicesByValue, listRows } from '@shiftwork/ml';
 import { meanVector } from '@shiftwork/ml/clip';
 import type { Random } from '@shiftwork/random';
 import { methodDefiner } from '@shiftwork/spec';
-import { at, chunk, groupBy, range } from '@shiftwork/util';
+import { at, range } from '@shiftwork/util';
 import { z } from 'zod';
 
 /** Of some images with the classes, each as [rows, classes]. Monitors get them in float64. */
@@ -80,8 +81,8 @@ export const defineMonitor = methodDefiner<MonitorContext, Monitor>();
 
 /** The mean of each class's rows, or nothing for a class that has none. */
 export function classMeans(rows: Tensor, labels: readonly number[], classCount: number) {
-  const vectors = chunk(numbersOf(rows), at(rows.shape, 1));
-  const byClass = groupBy(range(labels.length), (row) => at(labels, row));
+  const vectors = listRows(rows);
+  const byClass = indicesByValue(labels);
   return range(classCount).map((label) => {
     const own = byClass.get(label)?.map((row) => at(vectors, row));
     return own && [...meanVector(own)];

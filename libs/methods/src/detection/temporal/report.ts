@@ -1,9 +1,9 @@
 import { type Classes, type Dataset, labelsOf } from '@shiftwork/datasets';
-import { type JobContext, jsonOutput, type Row, tableOutput } from '@shiftwork/job-runtime';
-import { detectionMetrics, meanSummary, rocChart } from '@shiftwork/ml';
+import { jsonOutput, type Row, tableOutput } from '@shiftwork/job-runtime';
+import { classCell, detectionMetrics, placeOf, rocChart, withMeans } from '@shiftwork/ml';
 import type { Summary } from '@shiftwork/spec';
 import { at, flattenKeys, mapValues, meanOf } from '@shiftwork/util';
-import type { TemporalKind } from './kind';
+import type { Job } from './kind';
 import { load, type Period } from './load';
 import type { Memory, Scored } from './monitor';
 import { STATE_VERSION } from './state';
@@ -26,7 +26,7 @@ export interface PeriodResult {
 }
 
 /** Gives `period-N/METHOD/METRIC`, and the mean over the periods as `METHOD/METRIC`. */
-export async function report(job: JobContext<TemporalKind>, results: readonly PeriodResult[]) {
+export async function report(job: Job, results: readonly PeriodResult[]) {
   const { periods, encoder } = await job.once(load);
   const { classes } = encoder.classifier;
   const rows: Row[] = [];
@@ -48,7 +48,7 @@ export async function report(job: JobContext<TemporalKind>, results: readonly Pe
     summaries[label] = summarizePeriod(result, period);
   }
   await job.output('periods', tableOutput(rows));
-  return { ...meanSummary(Object.values(summaries)), ...flattenKeys(summaries) };
+  return withMeans(summaries);
 }
 
 /** As `METHOD/METRIC`. */
@@ -103,18 +103,13 @@ function imageRows(
   { threshold }: Memory,
   classes: Classes,
 ): Row[] {
-  const nameOf = (label: number) => (classes.named ? classes.names[label] : label);
   const labels = images.columns.class && labelsOf(images);
-  return scored.score.map((score, position) => {
-    const { row, path } = images.originOf(position);
-    return {
-      row,
-      ...(path !== undefined && { path }),
-      ...mapValues(scored.parts, (part) => at(part, position)),
-      score,
-      passed: score >= threshold,
-      predicted: nameOf(at(scored.predicted, position)),
-      ...(labels && { label: nameOf(at(labels, position)) }),
-    };
-  });
+  return scored.score.map((score, position) => ({
+    ...placeOf(images, position),
+    ...mapValues(scored.parts, (part) => at(part, position)),
+    score,
+    passed: score >= threshold,
+    predicted: classCell(classes, at(scored.predicted, position)),
+    ...(labels && { label: classCell(classes, at(labels, position)) }),
+  }));
 }

@@ -1,24 +1,16 @@
 import { labelsOf } from '@shiftwork/datasets';
 import { Device, floatsOf, matMul, type Tensor, tensor, transpose } from '@shiftwork/engine';
-import { implement, type JobContext, jsonOutput } from '@shiftwork/job-runtime';
+import { implement, jsonOutput } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import { unit } from '@shiftwork/ml/clip';
 import { labelOf } from '@shiftwork/spec';
 import { at, entry, InputError, lookUp, mapInTurn, mapValues } from '@shiftwork/util';
 import { requireLastFeatures } from './encoders';
-import {
-  hasCaptions,
-  monitors,
-  type TemporalKind,
-  temporalKind,
-  withCaptionFreeTwins,
-} from './kind';
+import { hasCaptions, type Job, monitors, temporalKind, withCaptionFreeTwins } from './kind';
 import { load, type View } from './load';
 import { classMeans, type Monitor, type Similarities } from './monitor';
 import { type PeriodResult, report, summarizePeriod } from './report';
 import { methodsOf, settingsOf, type State, STATE_VERSION } from './state';
-
-type Job = JobContext<TemporalKind>;
 
 interface Checkpoint {
   state: State;
@@ -35,8 +27,7 @@ const encodeBatch = ml.defineBatchTask({
     const view = entry(at(periods, period), set);
     const images = await ml.Loader.streaming(device).inputs(view.images, rows);
     const vectors = await view.captions?.(rows);
-    const captions = vectors && tensor(vectors.flat(), [rows.length, at(vectors, 0).length]);
-    return device.read(encode.run({ images, ...(captions && { captions }) }));
+    return device.read(vectors ? encode(images, ml.stackRows(vectors)) : encode(images));
   },
 });
 

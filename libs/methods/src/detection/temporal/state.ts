@@ -1,10 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Environment } from '@shiftwork/job-runtime';
-import { requireKnownVersion } from '@shiftwork/ml';
+import { readInput, requireKnownVersion } from '@shiftwork/ml';
 import { readJson } from '@shiftwork/ml/clip';
-import { explaining, InputError, isRecord } from '@shiftwork/util';
+import { InputError, isRecord } from '@shiftwork/util';
 import { z } from 'zod';
-import { hasCaptions, type MonitorChoice, type TemporalKind } from './kind';
+import { type Env, hasCaptions, type MonitorChoice } from './kind';
 import { memorySchema } from './monitor';
 
 export const STATE_VERSION = 1;
@@ -26,7 +25,7 @@ const stateSchema = z.object({
 export type State = z.output<typeof stateSchema>;
 
 /** Options that have no default in the spec stay as they were when the state was begun. */
-export function methodsOf({ params }: Environment<TemporalKind>, earlier?: State): MonitorChoice[] {
+export function methodsOf({ params }: Env, earlier?: State): MonitorChoice[] {
   const before = z.array(z.looseObject({})).safeParse(earlier?.settings['params.methods']).data;
   return params.methods.map((method, index) => {
     const { rescale, captionSign } = before?.[index] ?? {};
@@ -35,7 +34,7 @@ export function methodsOf({ params }: Environment<TemporalKind>, earlier?: State
 }
 
 /** By their places in the spec, and as they are once they have been through JSON. */
-export async function settingsOf(job: Environment<TemporalKind>, earlier?: State) {
+export async function settingsOf(job: Env, earlier?: State) {
   const { inputs, params, files } = job;
   // An upgrade marks a stored job's inputs `asIs`, but not the state that it goes on from.
   const pinned = async (given?: { from: string }) =>
@@ -57,12 +56,11 @@ export async function settingsOf(job: Environment<TemporalKind>, earlier?: State
   return JSON.parse(JSON.stringify(settings)) as State['settings'];
 }
 
-export async function loadState(job: Environment<TemporalKind>): Promise<State | undefined> {
+export async function loadState(job: Env): Promise<State | undefined> {
   if (!job.inputs.state) {
     return undefined;
   }
-  const file = await job.files.open(job.inputs.state.from);
-  return explaining(`inputs.state (${file.filename})`, async () => {
+  return readInput(job.files, job.inputs.state.from, 'inputs.state', async (file) => {
     const written = await readJson(file);
     requireKnownVersion(isRecord(written) && written.version, STATE_VERSION);
     const state = stateSchema.safeParse(written).data;

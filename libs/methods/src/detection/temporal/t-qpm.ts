@@ -3,7 +3,14 @@ import { add, div, mul, neg, sub, type Tensor, type Value } from '@shiftwork/eng
 import * as ml from '@shiftwork/ml';
 import { gridOf } from '@shiftwork/ml/clip';
 import type { Random } from '@shiftwork/random';
-import { count, nonNegativeNumber, type Paper, positiveNumber, wholeNumber } from '@shiftwork/spec';
+import {
+  count,
+  nonNegativeNumber,
+  type OptionsOf,
+  type Paper,
+  positiveNumber,
+  wholeNumber,
+} from '@shiftwork/spec';
 import { at, chunk, entry, InputError, mapValues, range } from '@shiftwork/util';
 import { extent } from 'simple-statistics';
 import { z } from 'zod';
@@ -29,8 +36,7 @@ const FLOOR = 1e-6;
 /** Distances that differ by less are equal but for rounding. */
 const ROUNDING = 1e-12;
 
-// Beta and eta are the softplus of what is tuned. These forms do not overflow.
-const weightOf = (raw: number) => Math.max(raw, 0) + Math.log1p(Math.exp(-Math.abs(raw)));
+/** Beta and eta are the softplus of what is tuned. This form of its inverse does not overflow. */
 const rawOf = (weight: number) => weight + Math.log(-Math.expm1(-weight));
 
 export const temperature = positiveNumber
@@ -48,7 +54,7 @@ export const patternOptions = (references: 'first' | 'each') => ({
     .optional()
     .describe("Stretch distances to the range of the first period's logits. By default, for CLIP."),
   beta: positiveNumber
-    .default(weightOf(1))
+    .default(ml.softplus(1))
     .describe("The weight of the image's distance from the references, before any tuning."),
   references: z
     .enum(['first', 'each'])
@@ -59,7 +65,7 @@ export const patternOptions = (references: 'first' | 'each') => ({
 const matchingOptions = {
   ...patternOptions('each'),
   eta: positiveNumber
-    .default(weightOf(0.5))
+    .default(ml.softplus(0.5))
     .describe("The weight of the caption's distance from the references, before any tuning."),
   captions: z.boolean().default(true).describe('False leaves any captions aside.'),
   captionWeight: nonNegativeNumber.default(0.1).describe("The weight of the caption's best fit."),
@@ -82,8 +88,8 @@ const tuningOptions = {
     .describe('The weight of the change in the rejected share since the last period.'),
 };
 
-type Matching = z.output<z.ZodObject<typeof matchingOptions>>;
-type Options = Matching & z.output<z.ZodObject<typeof tuningOptions>>;
+type Matching = OptionsOf<typeof matchingOptions>;
+type Options = Matching & OptionsOf<typeof tuningOptions>;
 type Patterns = NonNullable<Memory['patterns']>;
 
 export const tQpm = defineMonitor({
@@ -235,7 +241,7 @@ export function patternMatcher(options: Matching, context: MonitorContext, tune?
       return { score: ops.numbersOf(score), predicted: ops.numbersOf(predicted), parts: columns };
     },
     weights(memory) {
-      const weights = patternsOf(memory).mixing.raw.map(weightOf);
+      const weights = patternsOf(memory).mixing.raw.map(ml.softplus);
       const readsCaptions = options.captions && context.hasCaptions;
       return { beta: at(weights, 0), ...(readsCaptions && { eta: at(weights, 1) }) };
     },
@@ -366,8 +372,8 @@ function tunerOf(options: Options, context: MonitorContext): Tuner {
 function rowsOf(scores: ops.Computed<Scores>, rows: number[]): ops.Computed<Scores> {
   const pick = ({ data }: Tensor) =>
     ops.tensor(
-      rows.map((row) => Number(data[row])),
-      [rows.length],
+      Float64Array.from(rows, (row) => Number(data[row])),
+      undefined,
       'float64',
     );
   return mapValues({ ...scores }, pick) as ops.Computed<Scores>;

@@ -9,7 +9,7 @@ import {
   type Sampler,
 } from '@shiftwork/ml/diffusion';
 import type { Random } from '@shiftwork/random';
-import { numeric, type Paper, wholeNumber } from '@shiftwork/spec';
+import { integerBetween, type Paper, wholeNumber } from '@shiftwork/spec';
 import { at, chunk, range } from '@shiftwork/util';
 import { z } from 'zod';
 import { startTime } from './diffpure';
@@ -188,11 +188,7 @@ export function attacking(sampler: Sampler, classifier: ml.Classifier, throughDe
   return (targets: number[]): IndexRule =>
     async (state) => {
       const rows = throughDenoiser ? state.noisy : state.clean;
-      const direction = directionOf(
-        rows,
-        state.conditions,
-        ops.tensor(targets, undefined, 'int64'),
-      );
+      const direction = directionOf(rows, state.conditions, ml.indexTensor(targets));
       const matches = await state.codebook.search(direction);
       // Once a target is certain its gradient is zero, and index 0 would win every tie.
       const fallback = atRandom(state);
@@ -259,7 +255,7 @@ async function codebookPurifier(variant: Variant, context: PurifierContext): Pro
 
 const blurOptions = {
   blur: z.boolean().default(true).describe('Match a blurred copy of the image.'),
-  enlarge: numeric(z.number().int().min(1).max(16))
+  enlarge: integerBetween(1, 16)
     .optional()
     .describe('Blur at this many times the size. By default up to 8, staying within 256 pixels.'),
 };

@@ -1,6 +1,6 @@
 import * as ops from '@shiftwork/engine';
 import { mul, sub, type Tensor, type Value } from '@shiftwork/engine';
-import { jit } from '@shiftwork/ml';
+import { iterate, jit } from '@shiftwork/ml';
 import type { GaussianStep, ReverseStep, Sampler } from '@shiftwork/ml/diffusion';
 import { count } from '@shiftwork/spec';
 import { at } from '@shiftwork/util';
@@ -56,13 +56,11 @@ export function diffPureWith(sampler: Sampler, guidance?: Guidance) {
     async function differentiate(given: ops.AnyTensor, draws: Draws) {
       const path: Tensor[] = [];
       const { images } = await device.scope(() => purify(given, draws, path));
-      const backpropagate = async (upstream: ops.AnyTensor) => {
-        const held = device.hold<Tensor>(throughEnds(upstream, images, ops.scalar(from.signal)));
-        for (const [index, noisy] of [...path.entries()].reverse()) {
-          const inputs = inputsOf(noisy, at(steps, index), draws);
-          await device.scope(() => held.replace(backward(inputs, held.current)));
-        }
-        return held.current;
+      const backpropagate = (upstream: ops.AnyTensor) => {
+        const atEnd = throughEnds(upstream, images, ops.scalar(from.signal));
+        return iterate<Tensor>(device, steps.length, atEnd, (gradient, done) =>
+          backward(inputsOf(at(path, -1 - done), at(steps, -1 - done), draws), gradient),
+        );
       };
       return { images, backward: backpropagate };
     }

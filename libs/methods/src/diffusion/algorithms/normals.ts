@@ -1,5 +1,5 @@
 import * as ops from '@shiftwork/engine';
-import { type Value } from '@shiftwork/engine';
+import type { Value } from '@shiftwork/engine';
 import { drawRows, jit, rowOf, stackRows } from '@shiftwork/ml';
 import { rowKeys } from '@shiftwork/ml/diffusion';
 import { type Random, standardNormals } from '@shiftwork/random';
@@ -14,7 +14,7 @@ export const LATEST_NORMALS = 2;
 const PAGE_NUMBERS = 2 ** 22;
 
 /** All the normal numbers that an index file's images depend on. They belong to the current scope. */
-export interface Normals {
+interface Normals {
   /** For each stream, the noise from which its image starts. */
   starts(streams: readonly Random[]): ops.AnyTensor;
   /** Some of the vectors of the codebook for one time, which has `size` in all. */

@@ -2,14 +2,20 @@ import { loadDataset, rowsOf } from '@shiftwork/datasets';
 import * as ops from '@shiftwork/engine';
 import { add, mul, sub, type Tensor, type Value } from '@shiftwork/engine';
 import * as ml from '@shiftwork/ml';
-import { type LevelTensors, noised, type Sampler } from '@shiftwork/ml/diffusion';
+import {
+  type LevelTensors,
+  noised,
+  readDescription,
+  type Sampler,
+  withDescription,
+  zeroConv,
+} from '@shiftwork/ml/diffusion';
 import type { Random } from '@shiftwork/random';
-import { count, fraction, type Paper } from '@shiftwork/spec';
-import { InputError, range, sumOf } from '@shiftwork/util';
+import { count, fraction, type InputFiles, type Paper } from '@shiftwork/spec';
+import { at, explaining, InputError, range, sumOf } from '@shiftwork/util';
 import { z } from 'zod';
 import { colourTransport } from './colour-transport';
 import { diffPureWith, startTime } from './diffpure';
-import { loadNetwork, type PurifierNetwork } from './oap-network';
 import {
   definePurifier,
   directPurifier,
@@ -22,6 +28,58 @@ export const OAP: Paper = {
   title: 'Test-time Adversarial Defense with Opposite Adversarial Path and High Attack Time Cost',
   url: 'https://arxiv.org/abs/2410.16805',
 };
+
+// The network.
+
+const PURIFIER_KEY = 'shiftwork.purifier';
+
+const descriptionSchema = z.object({ noiseTime: z.number().min(0).optional() });
+
+/** OAP's g, from images to images. Both are on the scale of [0, 1], and neither is clipped. */
+export class PurifierNetwork {
+  constructor(
+    readonly model: ops.Model,
+    /** The highest time whose noise it was trained on, where that is known. */
+    readonly noiseTime?: number,
+  ) {}
+
+  forward(images: Value, pass?: ml.TrainingPass): Value {
+    return at(this.model.forward([images], pass), 0);
+  }
+
+  toOnnx(): Uint8Array {
+    return withDescription(this.model, PURIFIER_KEY, { noiseTime: this.noiseTime }).write();
+  }
+}
+
+/** Convolutions whose result is added to the image, so that it starts as the identity. */
+export function buildNetwork(shape: ops.Shape, width: number, depth: number, random: Random) {
+  const network = new ml.NetworkBuilder(shape, random);
+  let features = network.input;
+  for (let layer = 1; layer < depth; layer++) {
+    const window = { kernel: 3, padding: 1, bias: true };
+    features = network.relu(network.conv(`conv${layer}`, features, width, window));
+  }
+  const change = zeroConv(network, `conv${depth}`, features, at(shape, 0));
+  return new PurifierNetwork(network.finish(network.sum(change, network.input), 'purified'));
+}
+
+export async function loadNetwork(files: InputFiles, input: { from: string }, shape: ops.Shape) {
+  const { model, name } = await ml.loadModel(files, input, 'inputs.purifier');
+  return explaining(name, () => {
+    const described = readDescription(model, PURIFIER_KEY, descriptionSchema);
+    const network = new PurifierNetwork(model, described?.noiseTime);
+    const images = ops.placeholder('images', [2, ...shape], 'float32');
+    const takesImages = model.graph.inputs.length === 1;
+    if (!takesImages || !ops.sameShape(network.forward(images).shape, images.shape)) {
+      const need = `take images of ${ops.formatShape(shape)} alone, and give images of that shape`;
+      throw new InputError(`A purifier must ${need}. Give the output of diffusion.oap.`);
+    }
+    return network;
+  });
+}
+
+// Its training.
 
 interface PathOptions {
   /** K */
@@ -48,28 +106,16 @@ export function pairMaker(
     ops.concat([attacked, targets], 1),
   );
   const takeStep = ml.jit(device, (points: Value, centre: Value, labels: Value, sign: Value) => {
-    const uphill = ops.gradient(
-      ops.sum(ml.crossEntropy(classifier.logits(points), labels)),
-      points,
-    );
-    return ball.ascend(points, mul(sign, ml.finiteOrZero(uphill)), stepSize, centre);
+    const loss = ops.sum(ml.crossEntropy(classifier.logits(points), labels));
+    const gradient = ml.finiteOrZero(ops.gradient(loss, points));
+    return ball.ascend(points, mul(sign, gradient), stepSize, centre);
   });
 
   /** Up the loss for a sign of 1, and down it for -1. */
-  async function pgd(
-    start: ops.AnyTensor,
-    centre: ops.AnyTensor,
-    labels: ops.AnyTensor,
-    sign: number,
-  ) {
-    const points = device.hold<Tensor>(start);
-    for (let step = 0; step < path.steps; step++) {
-      await device.scope(() =>
-        points.replace(takeStep(points.current, centre, labels, ops.scalar(sign))),
-      );
-    }
-    return points.current;
-  }
+  const pgd = (start: ops.AnyTensor, centre: ops.AnyTensor, labels: ops.AnyTensor, sign: number) =>
+    ml.iterate<Tensor>(device, path.steps, start, (points) =>
+      takeStep(points, centre, labels, ops.scalar(sign)),
+    );
 
   return async (batch: ops.Anywhere<ml.Batch>, streams: Random[]) => {
     const { inputs: images, labels } = device.upload(batch);
@@ -110,6 +156,8 @@ export function purifierObjective(network: PurifierNetwork): ml.Objective<PairBa
     return { loss, watched: { loss } };
   };
 }
+
+// The purifiers.
 
 function networkOf({ job, inputs, shape }: PurifierContext) {
   return loadNetwork(job.files, requireInput(inputs, 'purifier'), shape);

@@ -4,9 +4,8 @@ import type { Checkpoints, Context } from '@shiftwork/job-runtime';
 import { type Defended, differentiable } from '@shiftwork/ml';
 import { denoiserInput, loadDenoiser, Sampler, schedulerInput } from '@shiftwork/ml/diffusion';
 import type { Random } from '@shiftwork/random';
-import { fileInput, methodDefiner, numeric } from '@shiftwork/spec';
+import { fileInput, integerBetween, methodDefiner, type OptionsOf } from '@shiftwork/spec';
 import { InputError } from '@shiftwork/util';
-import { z } from 'zod';
 import type { NormalsVersion } from './normals';
 
 /** For any kind that runs purifiers. Each purifier asks for those that it needs. */
@@ -17,20 +16,18 @@ export const purifierInputs = {
   anchors: dataInput.optional().describe('For oap-dual: the anchors of diffusion.oap.'),
 };
 
-type Inputs = z.output<z.ZodObject<typeof purifierInputs>>;
-
-const between = (least: number, most: number) => numeric(z.number().int().min(least).max(most));
+type Inputs = OptionsOf<typeof purifierInputs>;
 
 export const sampling = {
-  steps: between(2, 100_000)
+  steps: integerBetween(2, 100_000)
     .default(100)
     .describe('Equal steps from pure noise to an image. Starting lower takes that part of them.'),
-  codebookSize: between(1, 2 ** 20)
+  codebookSize: integerBetween(1, 2 ** 20)
     .default(256)
     .describe('Noise vectors to choose from at each step.'),
 };
 
-export type Sampling = z.output<z.ZodObject<typeof sampling>>;
+export type Sampling = OptionsOf<typeof sampling>;
 
 /** All the randomness of one batch. */
 export interface Draws {

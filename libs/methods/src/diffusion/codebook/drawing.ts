@@ -1,6 +1,6 @@
 import { type Dataset, imageSizeOf } from '@shiftwork/datasets';
 import type { Shape } from '@shiftwork/engine';
-import { defineTask, type Environment, type JobContext } from '@shiftwork/job-runtime';
+import { defineTask } from '@shiftwork/job-runtime';
 import { checkpointedWithin, fitShape, loadDatasets, mapItems, splitRows } from '@shiftwork/ml';
 import { loadDenoiser, Sampler } from '@shiftwork/ml/diffusion';
 import { Random } from '@shiftwork/random';
@@ -8,14 +8,11 @@ import { at, chunk, InputError } from '@shiftwork/util';
 import { CodebookSampler } from '../algorithms/ddcm';
 import { LATEST_NORMALS, type NormalsVersion } from '../algorithms/normals';
 import { type Drawn, type Draws, requireInput, type Sampling } from '../algorithms/purifier';
-import type { CodebookKind } from './kind';
+import type { Env, Job } from './kind';
 
 // What all modes share: they draw images in chunks, each of which is a task.
 
-export type Job = JobContext<CodebookKind>;
-export type Runner = Environment<CodebookKind>;
-
-export async function loadData(job: Runner): Promise<Dataset | undefined> {
+export async function loadData(job: Env): Promise<Dataset | undefined> {
   const { data } = await loadDatasets(job, { data: job.inputs.data });
   if (data) {
     imageSizeOf(data);
@@ -24,7 +21,7 @@ export async function loadData(job: Runner): Promise<Dataset | undefined> {
 }
 
 /** The denoiser with its sampler, and any data at its size. */
-export async function loadCodebooks(job: Runner, sampling: Sampling, offered?: Shape) {
+export async function loadCodebooks(job: Env, sampling: Sampling, offered?: Shape) {
   const given = await job.once(loadData);
   const sources = { ...job.inputs, denoiser: requireInput(job.inputs, 'denoiser') };
   const { denoiser, fingerprint } = await loadDenoiser(job.files, sources, offered ?? given?.shape);
@@ -61,7 +58,7 @@ interface Drawer {
   source?: { seed: number; normals: NormalsVersion };
 }
 
-export function chunkTask(name: string, setup: (job: Runner) => Promise<Drawer>) {
+export function chunkTask(name: string, setup: (job: Env) => Promise<Drawer>) {
   return defineTask({
     name,
     setup,

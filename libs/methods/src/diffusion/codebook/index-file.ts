@@ -44,7 +44,7 @@ export function writeIndexFile(header: IndexHeader, indices: readonly number[][]
   return Buffer.concat([body, word(crc32(body))]);
 }
 
-export interface IndexFile {
+interface IndexFile {
   header: IndexHeader;
   indicesOf: (image: number) => number[];
 }

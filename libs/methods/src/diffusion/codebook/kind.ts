@@ -1,4 +1,5 @@
 import { dataInput } from '@shiftwork/datasets';
+import type { Environment, JobContext } from '@shiftwork/job-runtime';
 import { batchSize, modelInput } from '@shiftwork/ml';
 import { count, defineKind, fileInput, looseText } from '@shiftwork/spec';
 import type { FieldError } from '@shiftwork/util';
@@ -96,4 +97,5 @@ export const codebookKind = defineKind({
   check: (spec) => checkInputs(spec.inputs, spec.params),
 });
 
-export type CodebookKind = typeof codebookKind;
+export type Job = JobContext<typeof codebookKind>;
+export type Env = Environment<typeof codebookKind>;

@@ -5,8 +5,9 @@ import * as ml from '@shiftwork/ml';
 import type { Summary } from '@shiftwork/spec';
 import { at, inTurn, meanOf } from '@shiftwork/util';
 import type { Sampling } from '../algorithms/purifier';
-import type { DrawnImage, Job } from './drawing';
+import type { DrawnImage } from './drawing';
 import { type IndexHeader, writeIndexFile } from './index-file';
+import type { Job } from './kind';
 
 /** What equal images score, in place of infinity. */
 const HIGHEST_PSNR = 100;

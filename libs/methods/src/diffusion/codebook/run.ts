@@ -1,24 +1,16 @@
 import { readFile } from 'node:fs/promises';
 import { type Classes, type Dataset, labelsOf, rowsOf, withClasses } from '@shiftwork/datasets';
-import type { Value } from '@shiftwork/engine';
 import { implement } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import type { Denoiser } from '@shiftwork/ml/diffusion';
-import { at, explaining, groupBy, InputError, meanOf, range, suggest } from '@shiftwork/util';
+import type { LocalContent } from '@shiftwork/spec';
+import { at, explaining, groupBy, InputError, meanOf, range } from '@shiftwork/util';
 import { atRandom, attacking, type IndexRule, switching } from '../algorithms/ddcm';
 import { type Draws, requireInput } from '../algorithms/purifier';
 import { purifiers } from '../algorithms/purifiers';
-import {
-  chunksOf,
-  chunkTask,
-  drawAll,
-  type Job,
-  loadCodebooks,
-  loadData,
-  type Runner,
-} from './drawing';
+import { chunksOf, chunkTask, drawAll, loadCodebooks, loadData } from './drawing';
 import { readIndexFile } from './index-file';
-import { codebookKind, type Mode } from './kind';
+import { codebookKind, type Env, type Job, type Mode } from './kind';
 import { bitsOf, stackImages, writeImages, writeIndices } from './report';
 
 // Each mode loads what draws one chunk, and then draws all chunks and reports.
@@ -29,13 +21,8 @@ const ofRows = (values: number[] | undefined, rows: number[]) =>
 const classColumn = (classes?: Classes, labels?: number[]) =>
   classes && labels && { ...classes, codes: Int32Array.from(labels) };
 
-/** A class by its name or its number. */
-function findClass({ names }: Classes, written: string, path: string): number {
-  const index = names.includes(written) ? names.indexOf(written) : Number(written || NaN);
-  if (names[index] === undefined) {
-    throw new InputError(`${path}: "${written}" is not a class. ${suggest(written, names)}`);
-  }
-  return index;
+function findClass(classes: Classes, written: string, path: string): number {
+  return at(ml.classIndices([written], classes, path), 0);
 }
 
 function labelsToSample({ classes }: Denoiser, params: Mode<'sample'>): number[] | undefined {
@@ -48,7 +35,7 @@ function labelsToSample({ classes }: Denoiser, params: Mode<'sample'>): number[]
   return range(params.count).fill(findClass(classes, params.class, 'params.class'));
 }
 
-async function loadSample(job: Runner) {
+async function loadSample(job: Env) {
   const params = job.params as Mode<'sample'>;
   const loaded = await loadCodebooks(job, params);
   ml.requireHoldable(params.count, loaded.denoiser.shape);
@@ -74,7 +61,7 @@ async function sample(job: Job, params: Mode<'sample'>) {
 }
 
 /** To compress an image is to purify it by DDCM, and to keep the indices. */
-async function loadPurify(job: Runner) {
+async function loadPurify(job: Env) {
   const { inputs } = job;
   const params = job.params as Mode<'purify' | 'compress'>;
   const loaded = inputs.denoiser && (await loadCodebooks(job, params));
@@ -121,14 +108,13 @@ async function purify(job: Job, params: Mode<'purify' | 'compress'>) {
   };
 }
 
-async function loadDecompress(job: Runner) {
-  const { path, filename, isFolder } = await job.files.open(
-    requireInput(job.inputs, 'indices').from,
-  );
-  const bytes = isFolder ? Buffer.alloc(0) : await readFile(path);
-  const { header, indicesOf } = await explaining(`inputs.indices (${filename})`, () =>
-    readIndexFile(bytes),
-  );
+async function readIndices({ path, isFolder }: LocalContent) {
+  return readIndexFile(isFolder ? Buffer.alloc(0) : await readFile(path));
+}
+
+async function loadDecompress(job: Env) {
+  const { from } = requireInput(job.inputs, 'indices');
+  const { header, indicesOf } = await ml.readInput(job.files, from, 'inputs.indices', readIndices);
   const { codebooks, fingerprint, denoiser, data } = await loadCodebooks(job, header, header.shape);
   if (fingerprint !== header.denoiser) {
     const fault = 'inputs.indices was made with another denoiser, or another description of it';
@@ -209,7 +195,7 @@ function noImages({ shape }: Denoiser): Dataset {
   return { name: 'inputs.denoiser', length: 0, shape, columns: {}, originOf, read };
 }
 
-async function loadAttack(job: Runner) {
+async function loadAttack(job: Env) {
   const { device } = job;
   const params = job.params as Mode<'attack'>;
   const loaded = await loadCodebooks(job, params);
@@ -223,7 +209,7 @@ async function loadAttack(job: Runner) {
   const classifier = ml.takingShape(given, denoiser.shape);
   const { labels, targets } = attackLabels(params, classifier, loaded);
   const towards = attacking(codebooks.sampler, classifier, params.throughDenoiser);
-  const logitsOf = ml.jit(device, (images: Value) => classifier.logits(images));
+  const logitsOf = ml.compileLogits(device, classifier);
 
   /** Algorithm 1, where `drawAll` repeats the images that fail its last line. */
   async function draw(rows: number[], draws: Draws) {

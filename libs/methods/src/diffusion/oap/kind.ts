@@ -1,4 +1,5 @@
 import { dataInput } from '@shiftwork/datasets';
+import type { Environment, JobContext } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import { betaSchedules, timesteps } from '@shiftwork/ml/diffusion';
 import { count, defineKind, fileInput, positiveNumber, wholeNumber } from '@shiftwork/spec';
@@ -50,4 +51,5 @@ export const oapKind = defineKind({
   check: (spec) => [...ml.checkThreat(spec.params), ...ml.checkKeepBest(spec)],
 });
 
-export type OapKind = typeof oapKind;
+export type Job = JobContext<typeof oapKind>;
+export type Env = Environment<typeof oapKind>;

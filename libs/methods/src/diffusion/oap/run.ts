@@ -1,16 +1,21 @@
 import { type Dataset, groupsOf, subset } from '@shiftwork/datasets';
 import { floatsOf } from '@shiftwork/engine';
-import { defineTask, type Environment, implement, type JobContext } from '@shiftwork/job-runtime';
+import { defineTask, implement } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import { levelTensors, NoiseSchedule, rowKeys } from '@shiftwork/ml/diffusion';
 import { entry, mapValues, range } from '@shiftwork/util';
-import { type PairBatch, pairMaker, purifierObjective, splitPairs } from '../algorithms/oap';
-import { buildNetwork, loadNetwork, PurifierNetwork } from '../algorithms/oap-network';
-import { type OapKind, oapKind } from './kind';
+import {
+  buildNetwork,
+  loadNetwork,
+  type PairBatch,
+  pairMaker,
+  PurifierNetwork,
+  purifierObjective,
+  splitPairs,
+} from '../algorithms/oap';
+import { type Env, type Job, oapKind } from './kind';
 
-type Job = JobContext<OapKind>;
-
-async function load(job: Environment<OapKind>) {
+async function load(job: Env) {
   const { inputs, params, device, warn } = job;
   const given = await ml.loadDatasets(job, { data: inputs.data, validation: inputs.validation });
   const classifier = await ml.loadClassifier(job, inputs, given);
@@ -39,16 +44,10 @@ const makePairs = defineTask({
 async function pairsOfSet(job: Job, set: string): Promise<Dataset> {
   const images = entry((await job.once(load)).sets, set);
   const batches = ml.batchRows(images, job.params.batchSize);
-  const work = {
-    task: makePairs,
-    shared: set,
-    unit: 'pairs',
-    sizeOf: (rows: number[]) => rows.length,
-  };
-  return ml.withValues(
-    images,
-    ml.joinRows(await ml.mapItems(ml.withoutCheckpoints(job), batches, work)),
-  );
+  const sizeOf = (rows: number[]) => rows.length;
+  const work = { task: makePairs, shared: set, unit: 'pairs', sizeOf };
+  const parts = await ml.mapItems(ml.withoutCheckpoints(job), batches, work);
+  return ml.withValues(images, ml.joinRows(parts));
 }
 
 async function writeExamples(job: Job, pairs: Dataset, network: PurifierNetwork): Promise<void> {

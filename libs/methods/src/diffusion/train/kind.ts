@@ -1,4 +1,5 @@
 import { dataInput } from '@shiftwork/datasets';
+import type { Environment, JobContext } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import { betaSchedules, DDPM, predicted, timesteps } from '@shiftwork/ml/diffusion';
 import { algorithm, choice, count, defineKind, fraction } from '@shiftwork/spec';
@@ -57,4 +58,5 @@ export const diffusionTrainKind = defineKind({
       : ml.refuseTrainingOptions(spec.params, 'a mixture is fitted in closed form'),
 });
 
-export type DiffusionTrainKind = typeof diffusionTrainKind;
+export type Job = JobContext<typeof diffusionTrainKind>;
+export type Env = Environment<typeof diffusionTrainKind>;

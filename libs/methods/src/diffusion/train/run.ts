@@ -9,13 +9,7 @@ import {
   withClasses,
 } from '@shiftwork/datasets';
 import { floatsOf, normalNoise } from '@shiftwork/engine';
-import {
-  collect,
-  defineTask,
-  type Environment,
-  implement,
-  type JobContext,
-} from '@shiftwork/job-runtime';
+import { collect, defineTask, implement } from '@shiftwork/job-runtime';
 import { contactSheet, fitShape, loadDatasets, modelOutput, writeFitted } from '@shiftwork/ml';
 import {
   buildMixture,
@@ -31,15 +25,14 @@ import {
   USUAL_DESCRIPTION,
 } from '@shiftwork/ml/diffusion';
 import { at, explaining, InputError, range } from '@shiftwork/util';
-import { type DiffusionTrainKind, diffusionTrainKind } from './kind';
+import { diffusionTrainKind, type Env, type Job } from './kind';
 
-type Job = JobContext<DiffusionTrainKind>;
 type UNet = Extract<Job['params']['architecture'], { name: 'unet' }>;
 
 const SAMPLE_COUNT = 40;
 const SAMPLE_STEPS = 50;
 
-async function load(job: Environment<DiffusionTrainKind>) {
+async function load(job: Env) {
   const { timesteps, betas, conditional, batchSize } = job.params;
   const { data, validation } = await loadDatasets(job, job.inputs);
   imageSizeOf(data);

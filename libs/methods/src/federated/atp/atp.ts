@@ -19,7 +19,7 @@ type Variant = (typeof VARIANTS)[number];
 const NO_STATISTICS = 'The model has no batch norm, so it has no running statistics to adapt';
 
 /** A module is one tensor of the model. These get a rate. */
-export function modulesOf(model: ops.Model, variant: Variant, warn: (message: string) => void) {
+export function modulesOf(model: ops.Model, variant: Variant, warn: ml.Warn) {
   if (!model.hasBatchNorm && variant === 'stats-only') {
     throw new InputError(
       `${NO_STATISTICS}, and "stats-only" has nothing to learn. ${KEEP_BATCH_NORM}`,
@@ -35,7 +35,7 @@ export function modulesOf(model: ops.Model, variant: Variant, warn: (message: st
   return model.parameters.filter(isIncluded);
 }
 
-export interface Adaptable {
+interface Adaptable {
   classifier: ml.Classifier;
   modules: readonly ops.Parameter[];
 }

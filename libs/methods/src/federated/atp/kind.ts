@@ -1,4 +1,5 @@
 import { dataInput, partitions } from '@shiftwork/datasets';
+import type { Environment, JobContext } from '@shiftwork/job-runtime';
 import { batchSize, modelInput, precision, restoreBatchNorm } from '@shiftwork/ml';
 import {
   bytes,
@@ -11,6 +12,7 @@ import {
   orPython,
   pythonInputs,
   pythonParams,
+  type SpecOf,
 } from '@shiftwork/spec';
 import type { FieldError } from '@shiftwork/util';
 import { z } from 'zod';
@@ -78,9 +80,10 @@ export const atpKind = defineKind({
   ],
 });
 
-export type AtpKind = typeof atpKind;
+export type Job = JobContext<typeof atpKind>;
+export type Env = Environment<typeof atpKind>;
 
-function checkInputs(spec: { inputs: z.output<typeof inputs>; params: z.output<typeof params> }) {
+function checkInputs(spec: SpecOf<typeof inputs, typeof params>) {
   const { data, sources, targets } = spec.inputs;
   const fault = (path: string, message: string): FieldError[] => [{ path, message }];
   if (data && (sources ?? targets)) {

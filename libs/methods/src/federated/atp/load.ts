@@ -10,7 +10,6 @@ import {
   subset,
 } from '@shiftwork/datasets';
 import type { Traced, Value } from '@shiftwork/engine';
-import type { Environment } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import type { Random } from '@shiftwork/random';
 import { isPython, labelOf } from '@shiftwork/spec';
@@ -27,15 +26,14 @@ import { LARGEST_COHORT, warnOfLargeCohort } from '../cohort';
 import { federate, type ShiftedClient } from '../shifts';
 import { type DirectedBatch, DirectionCache, modulesOf, Personalizer, refine } from './atp';
 import { type Setting, settingsOf } from './baselines';
-import type { AtpKind } from './kind';
+import type { Env } from './kind';
 
-type Job = Environment<AtpKind>;
 type Datasets = Partial<Record<'data' | 'sources' | 'targets', Dataset>>;
 
 /** Going through every client would undo the point of making them lazily. */
 export const MOST_CLIENTS_READ = 300;
 
-export async function load(job: Job) {
+export async function load(job: Env) {
   const { model, code: _, ...data } = job.inputs;
   const datasets = await ml.loadDatasets(job, data);
   const given = await ml.loadClassifier(job, { model }, datasets);
@@ -69,7 +67,7 @@ export async function load(job: Job) {
   };
 }
 
-function divide(job: Job, { data, sources, targets }: Datasets) {
+function divide(job: Env, { data, sources, targets }: Datasets) {
   if (data && job.params.shift) {
     return federate(data, job.params.shift, job.random('shift'));
   }
@@ -82,7 +80,7 @@ function divide(job: Job, { data, sources, targets }: Datasets) {
 
 /** Each client is shuffled once. Batches of one class would give its label away. */
 function prepare(
-  job: Job,
+  job: Env,
   classifier: ml.Classifier,
   clients: Clients<ShiftedClient>,
   side: string,
@@ -95,7 +93,7 @@ function prepare(
 }
 
 /** Each baseline's settings, of which most have one. Those that the model rules out are left out. */
-function createBaselines(job: Job, classifier: ml.Classifier, sources: Clients) {
+function createBaselines(job: Env, classifier: ml.Classifier, sources: Clients) {
   const { device, warn, params } = job;
   const all = [{ name: 'source' }, ...params.baselines].map((written) => ({
     label: labelOf(written),
@@ -116,7 +114,7 @@ function createBaselines(job: Job, classifier: ml.Classifier, sources: Clients) 
 }
 
 function unlessUnsuitable(
-  job: Job,
+  job: Env,
   label: string,
   { chosen, picked }: Setting,
   context: AdapterContext,
@@ -145,7 +143,7 @@ function pool(clients: Clients, random: Random): Dataset {
   return subset(pooled, random.shuffle(rowsOf(pooled)));
 }
 
-export async function warnOfOverlap(job: Job): Promise<void> {
+export async function warnOfOverlap(job: Env): Promise<void> {
   const { classifier, sources, targets } = await job.once(load);
   const overlaps = (clients: Clients) =>
     firstOf(clients).some((data) => ml.countRecordedRows(classifier.trainedOn, data) > 0);

@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { legacyHookDecode } from '@exodus/bytes/encoding-lite.js';
 import * as ops from '@shiftwork/engine';
-import { type Tensor } from '@shiftwork/engine';
+import type { Tensor } from '@shiftwork/engine';
 import { parseVersioned } from '@shiftwork/ml';
 import type { LocalContent } from '@shiftwork/spec';
 import { at, InputError } from '@shiftwork/util';
@@ -36,7 +36,7 @@ const ratesFileSchema = z.object({
     .min(1),
 });
 
-export type RatesFile = z.output<typeof ratesFileSchema>;
+type RatesFile = z.output<typeof ratesFileSchema>;
 
 export function toRatesFile(
   modules: readonly ops.Parameter[],

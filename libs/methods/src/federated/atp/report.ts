@@ -1,18 +1,10 @@
 import type { Parameter } from '@shiftwork/engine';
-import {
-  chartOutput,
-  type JobContext,
-  jsonOutput,
-  type OutputDraft,
-  tableOutput,
-} from '@shiftwork/job-runtime';
+import { chartOutput, jsonOutput, type OutputDraft, tableOutput } from '@shiftwork/job-runtime';
 import { addTallies, type Scores, scoresOf, type Tally } from '@shiftwork/ml';
 import { at, entry, flattenKeys, groupBy, mapValues, meanOf } from '@shiftwork/util';
-import type { AtpKind } from './kind';
+import type { Job } from './kind';
 import { load } from './load';
 import { toRatesFile } from './rates-file';
-
-type Job = JobContext<AtpKind>;
 
 export interface ClientResult {
   name: string;

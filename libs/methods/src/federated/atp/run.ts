@@ -1,17 +1,15 @@
 import { type Dataset, labelsOf } from '@shiftwork/datasets';
 import { type AnyTensor, floatsOf, numberOf, tensor } from '@shiftwork/engine';
-import { defineTask, type Environment, implement, type JobContext } from '@shiftwork/job-runtime';
+import { defineTask, implement } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import type { Random } from '@shiftwork/random';
 import type { Summary } from '@shiftwork/spec';
-import { at, entry, mapValues, meanOf, prefixKeys, range } from '@shiftwork/util';
+import { at, entry, inTurn, mapValues, meanOf, prefixKeys, range } from '@shiftwork/util';
 import { type Adapter, type AdapterContext, AdapterRun, requireBatchNorm } from '../../adaptation';
 import { drawCohort } from '../cohort';
-import { type AtpKind, atpKind, USUAL_COHORT } from './kind';
+import { atpKind, type Env, type Job, USUAL_COHORT } from './kind';
 import { load, MOST_CLIENTS_READ, warnOfOverlap } from './load';
 import { type ClientResult, type SettingScores, writeComparison, writeRates } from './report';
-
-type Job = JobContext<AtpKind>;
 
 interface Saved {
   round: number;
@@ -89,22 +87,16 @@ type PredictAll = (inputs: AnyTensor) => Promise<AnyTensor[]>;
 function startBaselines(context: AdapterContext, adapters: Adapter[], random: Random): PredictAll {
   const runs = adapters.map((adapter) => new AdapterRun(context, adapter));
   let batches = 0;
-  return async (inputs) => {
-    const logits: AnyTensor[] = [];
-    for (const run of runs) {
-      logits.push(await run.predict(inputs, random.fork(batches)));
-    }
-    batches += 1;
-    return logits;
+  return (inputs) => {
+    const batch = batches++;
+    return inTurn(runs, (run) => run.predict(inputs, random.fork(batch)));
   };
 }
 
 /** Each batch is read once, and goes to every method. */
-async function tallyAll(job: Environment<AtpKind>, data: Dataset, predict: PredictAll) {
+async function tallyAll(job: Env, data: Dataset, predict: PredictAll) {
   const labels = labelsOf(data);
-  return (await ml.infer(job, data, predict)).map((logits) =>
-    ml.tally(ml.toPredictions(logits, labels)),
-  );
+  return (await ml.infer(job, data, predict)).map((logits) => ml.tallyLogits(logits, labels));
 }
 
 const trySettings = defineTask({
@@ -141,11 +133,8 @@ const testClient = defineTask({
 async function tryOnSources(job: Job, method: string): Promise<SettingScores[]> {
   const { sources, baselines } = await job.once(load);
   const clients = range(Math.min(sources.count, MOST_CLIENTS_READ));
-  const byClient: ml.Tally[][] = [];
-  for await (const tallies of job.map(trySettings, clients, method)) {
-    byClient.push(tallies);
-    job.progress(byClient.length, clients.length, `source clients for ${method}`);
-  }
+  const work = { task: trySettings, shared: method, unit: `source clients for ${method}` };
+  const byClient = await ml.mapItems(ml.withoutCheckpoints(job), clients, work);
   const scores = entry(baselines, method).map(({ picked }, index) => ({
     method,
     setting: picked.join(', '),
@@ -172,11 +161,8 @@ async function compareOnTargets(job: Job, rates: Float32Array): Promise<Summary>
     }
   }
 
-  const results: ClientResult[] = [];
-  for await (const result of job.map(testClient, range(targets.count), { rates, settings })) {
-    results.push(result);
-    job.progress(results.length, targets.count, 'target clients');
-  }
+  const work = { task: testClient, shared: { rates, settings }, unit: 'target clients' };
+  const results = await ml.mapItems(ml.withoutCheckpoints(job), range(targets.count), work);
   return writeComparison(job, results, tried);
 }
 

@@ -6,7 +6,7 @@ import { chunk, range } from '@shiftwork/util';
 import { load } from './load';
 import type { ServerState } from './strategies/strategy';
 
-interface Order {
+interface Assignment {
   /** The client, whose rows a runner that has had it before may still hold. */
   affinity: number;
   key: number;
@@ -21,7 +21,7 @@ interface Broadcast {
 export const trainLocally = defineTask({
   name: 'train-locally',
   setup: load,
-  async run(simulation, { affinity: client, key, kept }: Order, broadcast: Broadcast, task) {
+  async run(simulation, { affinity: client, key, kept }: Assignment, broadcast: Broadcast, task) {
     const { clients, strategy, trainer, loader, zeros, faultOf } = simulation;
     const { params, device } = task;
     const fault = faultOf(client);

@@ -1,11 +1,13 @@
 import { dataInput, partitions } from '@shiftwork/datasets';
+import type { Environment, JobContext } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import {
   checkCode,
   count,
   defineKind,
-  numeric,
+  fractionBelowOne,
   orPython,
+  properFraction,
   pythonInputs,
   pythonParams,
   wholeNumber,
@@ -15,7 +17,7 @@ import { z } from 'zod';
 import { cohortSchema } from '../cohort';
 import { checkShift, shiftSchema } from '../shifts';
 import { faults } from './faults';
-import { NEEDS_MORE_THAN_THE_MEAN, PRIVATE_STRATEGIES, privacySchema } from './privacy';
+import { NEEDS_MORE_THAN_THE_MEAN, privacySchema, PRIVATE_STRATEGIES } from './privacy';
 import { FEDAVG } from './strategies/fedavg';
 import { strategies } from './strategies/strategies';
 
@@ -35,12 +37,12 @@ const params = z.strictObject({
     .describe('How updates are combined.'),
   partition: partitions.defaultingTo({ name: 'auto' }).describe('How rows become clients.'),
   shift: shiftSchema,
-  holdout: numeric(z.number().gt(0).lt(1))
+  holdout: properFraction
     .optional()
     .describe("The share of each client's rows that is kept for scoring. A shift has its own."),
   rounds: count.default(200).describe('Rounds of local training and averaging.'),
   cohort: cohortSchema.default('all'),
-  dropout: numeric(z.number().min(0).lt(1))
+  dropout: fractionBelowOne
     .default(0)
     .describe('The chance that a chosen client fails to report in a round.'),
   faults: faults.schema.optional().describe('What some clients do wrong, to try a strategy on.'),
@@ -151,4 +153,5 @@ export const federatedTrainKind = defineKind({
   ],
 });
 
-export type FederatedTrainKind = typeof federatedTrainKind;
+export type Job = JobContext<typeof federatedTrainKind>;
+export type Env = Environment<typeof federatedTrainKind>;

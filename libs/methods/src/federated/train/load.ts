@@ -9,20 +9,17 @@ import {
   subset,
 } from '@shiftwork/datasets';
 import * as ops from '@shiftwork/engine';
-import type { Environment } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import { isPython } from '@shiftwork/spec';
 import { InputError } from '@shiftwork/util';
 import { warnOfLargeCohort } from '../cohort';
 import { federate, splitClients } from '../shifts';
 import { chooseFaulty, faults } from './faults';
-import type { FederatedTrainKind } from './kind';
+import type { Env } from './kind';
 import { NEEDS_MORE_THAN_THE_MEAN } from './privacy';
 import { pythonStrategy } from './strategies/python';
 import { strategies } from './strategies/strategies';
 import { learnedWeights, type Strategy } from './strategies/strategy';
-
-type Job = Environment<FederatedTrainKind>;
 
 export type Simulation = Awaited<ReturnType<typeof load>>;
 
@@ -37,7 +34,7 @@ interface Division {
   heldOut?: Clients;
 }
 
-export async function load(job: Job) {
+export async function load(job: Env) {
   const { params, device } = job;
   const { model: from, data: all, validation: given } = job.inputs;
   const datasets = await ml.loadDatasets(job, { data: all, validation: given });
@@ -92,7 +89,7 @@ function pooled(clients: Clients): Dataset {
   return concatenate(listClients(clients).map((each) => each.data));
 }
 
-function divide(job: Job, data: Dataset): Division {
+function divide(job: Env, data: Dataset): Division {
   const { shift, holdout } = job.params;
   if (shift) {
     const { training, sources } = federate(data, shift, job.random('shift'));
@@ -108,7 +105,7 @@ function divide(job: Job, data: Dataset): Division {
 
 /** Validation rows belong to clients where they, and the data, name them. */
 function heldOutFinder(
-  { params }: Job,
+  { params }: Env,
   clients: Clients,
   { data, validation }: { data: Dataset; validation?: Dataset },
   heldOut?: Clients,
@@ -133,7 +130,7 @@ function withoutStatistics(model: ml.Trainable): ml.Trainable {
   return { parameters, weights: (wanted = parameters) => model.weights(wanted) };
 }
 
-function localTrainer(job: Job, classifier: ml.Classifier, model: ml.Trainable, own: Strategy) {
+function localTrainer(job: Env, classifier: ml.Classifier, model: ml.Trainable, own: Strategy) {
   const classify = ml.classificationObjective(classifier, job.params);
   const objective: ml.Objective<LocalBatch> = (batch, pass) => {
     const { loss, watched } = classify(batch, pass);
@@ -147,7 +144,7 @@ function localTrainer(job: Job, classifier: ml.Classifier, model: ml.Trainable, 
 }
 
 /** Gives what a client does wrong, if anything. */
-function faultFinder(job: Job, clients: number, model: ml.Trainable) {
+function faultFinder(job: Env, clients: number, model: ml.Trainable) {
   const chosen = job.params.faults;
   if (!chosen) {
     return () => undefined;

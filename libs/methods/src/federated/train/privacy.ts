@@ -4,7 +4,7 @@ import * as ops from '@shiftwork/engine';
 import type { Value, WeightValues } from '@shiftwork/engine';
 import * as ml from '@shiftwork/ml';
 import type { Random } from '@shiftwork/random';
-import { numeric, positiveNumber } from '@shiftwork/spec';
+import { numeric, positiveNumber, properFraction } from '@shiftwork/spec';
 import { z } from 'zod';
 import { accountant } from './accountant';
 import type { Update, Weights } from './strategies/strategy';
@@ -13,14 +13,12 @@ export const privacySchema = z
   .strictObject({
     clip: positiveNumber.describe("The largest norm of a client's change."),
     noise: numeric(z.number().min(0.01)).describe("The noise's standard deviation, over clip."),
-    delta: numeric(z.number().gt(0).lt(1))
-      .default(1e-5)
-      .describe('The delta at which epsilon is given.'),
+    delta: properFraction.default(1e-5).describe('The delta at which epsilon is given.'),
   })
   .optional()
   .describe('Differential privacy for each client. The cohort is then an expected size.');
 
-export type PrivacyOptions = NonNullable<z.output<typeof privacySchema>>;
+type PrivacyOptions = NonNullable<z.output<typeof privacySchema>>;
 
 /** They read nothing but the mean of the clients' weights. */
 export const PRIVATE_STRATEGIES = [

@@ -1,16 +1,13 @@
 import { type Dataset, labelsOf, rowsOf, subset } from '@shiftwork/datasets';
-import type { Value, WeightValues } from '@shiftwork/engine';
-import { chartOutput, type JobContext, tableOutput } from '@shiftwork/job-runtime';
+import { chartOutput, tableOutput } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import type { Summary } from '@shiftwork/spec';
 import { groupBy, meanOf, prefixKeys, range, sumOf } from '@shiftwork/util';
 import type { ClientStates } from './client-states';
-import type { FederatedTrainKind } from './kind';
+import type { Job } from './kind';
 import type { Simulation } from './load';
 import { bytesOf, type ServerState, type Weights } from './strategies/strategy';
 import { timetableOf } from './timetable';
-
-type Job = JobContext<FederatedTrainKind>;
 
 const PICTURED_CLIENTS = 100;
 const PICTURED_CLASSES = 100;
@@ -74,9 +71,7 @@ function chooseClients(job: Job, clients: number, most: number): number[] {
 }
 
 function scorerOf(job: Job, { classifier }: Simulation) {
-  const forward = ml.jit(job.device, (inputs: Value, weights: WeightValues) =>
-    classifier.logits(inputs, { weights }),
-  );
+  const forward = ml.compileLogits(job.device, classifier);
   const { batchSize } = job.params;
   return async (given: Weights, dataset: Dataset) => {
     const weights = job.device.upload(given);
@@ -87,8 +82,7 @@ function scorerOf(job: Job, { classifier }: Simulation) {
       whole.map((row) => row % dataset.length),
     );
     const logits = await ml.infer(job, padded, (inputs) => forward(inputs, weights));
-    const predictions = ml.toPredictions(ml.takeRows(logits, rowsOf(dataset)), labelsOf(dataset));
-    return ml.scoresOf(ml.tally(predictions));
+    return ml.scoresOf(ml.tallyLogits(ml.takeRows(logits, rowsOf(dataset)), labelsOf(dataset)));
   };
 }
 

@@ -1,19 +1,17 @@
 import { type Clients, listClients } from '@shiftwork/datasets';
 import * as ops from '@shiftwork/engine';
-import { implement, type JobContext } from '@shiftwork/job-runtime';
+import { implement } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import { rowsOutput } from '@shiftwork/ml/python';
 import type { Summary } from '@shiftwork/spec';
 import { InputError } from '@shiftwork/util';
 import { trainLocally } from './client';
 import type { SavedStates } from './client-states';
-import { type FederatedTrainKind, federatedTrainKind } from './kind';
+import { federatedTrainKind, type Job } from './kind';
 import { load } from './load';
 import { reportClients } from './report';
 import { type Progress, Server } from './server';
 import { timetableOf } from './timetable';
-
-type Job = JobContext<FederatedTrainKind>;
 
 const MOST_WRITTEN_CLIENTS = 100_000;
 
@@ -28,12 +26,13 @@ function averagerOf({ params, device }: Job) {
   if (!shareAt) {
     return () => ({});
   }
-  const update = device.program(
-    (now: { average: ops.WeightValues; weights: ops.WeightValues; round: ops.Value }) =>
-      ml.blendWeights(now.average, now.weights, shareAt(now.round)),
+  const update = ml.jit(
+    device,
+    (average: ops.WeightValues, weights: ops.WeightValues, round: ops.Value) =>
+      ml.blendWeights(average, weights, shareAt(round)),
   );
   return ({ round, server: { weights }, average = weights }: ops.Anywhere<Run>) => ({
-    average: update.run({ average, weights, round: ops.scalar(round) }),
+    average: update(average, weights, ops.scalar(round)),
   });
 }
 

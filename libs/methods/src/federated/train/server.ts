@@ -1,12 +1,11 @@
 import * as ops from '@shiftwork/engine';
-import type { JobContext } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import type { Summary } from '@shiftwork/spec';
 import { at, entry, groupBy, InputError, prefixKeys } from '@shiftwork/util';
 import { cohortSize } from '../cohort';
 import { trainLocally } from './client';
 import { ClientStates, footprintOf, type SavedStates } from './client-states';
-import type { FederatedTrainKind } from './kind';
+import type { Job } from './kind';
 import type { Simulation } from './load';
 import { NEEDS_MORE_THAN_THE_MEAN, privateMechanism } from './privacy';
 import type { ServerState, Update, Updates, Weights } from './strategies/strategy';
@@ -37,7 +36,7 @@ export class Server {
   private readonly mean: ml.WeightsMean;
 
   constructor(
-    private readonly job: JobContext<FederatedTrainKind>,
+    private readonly job: Job,
     private readonly simulation: Simulation,
     saved?: SavedStates,
   ) {
@@ -174,14 +173,13 @@ export class Server {
       const fault = `One round's clients keep ${size} MiB, which is more than clientMemory`;
       throw new InputError(`params.strategy: ${fault}. Raise that, or lower params.cohort.`);
     }
-    const { device } = this.job;
-    const state = device.hold<ServerState>(server);
-    for (const change of this.states.update(kept)) {
-      await device.scope(() =>
-        state.replace(clientState.track?.(state.current, change) ?? state.current),
-      );
-    }
-    return state.current;
+    const changes = this.states.update(kept);
+    return ml.iterate<ServerState>(
+      this.job.device,
+      changes.length,
+      server,
+      (state, index) => clientState.track?.(state, at(changes, index)) ?? state,
+    );
   }
 
   private requireFiniteLoss(loss: number | undefined, round: number): void {

@@ -1,13 +1,10 @@
 // Who trains when. It follows from the seed alone, so a resumed job works it out again.
 import type { Clients } from '@shiftwork/datasets';
-import type { Environment } from '@shiftwork/job-runtime';
-import type { Random } from '@shiftwork/random';
+import { poissonSample } from '@shiftwork/ml';
 import { range } from '@shiftwork/util';
 import { cohortSize, drawCohort } from '../cohort';
-import type { FederatedTrainKind } from './kind';
+import type { Env } from './kind';
 import type { Asynchrony } from './strategies/strategy';
-
-type Job = Environment<FederatedTrainKind>;
 
 /** One client's local training. */
 export interface Turn {
@@ -29,15 +26,20 @@ export interface Round {
   time?: number;
 }
 
-export function timetableOf(job: Job, clients: Clients, asynchrony?: Asynchrony): Iterable<Round> {
+export function timetableOf(job: Env, clients: Clients, asynchrony?: Asynchrony): Iterable<Round> {
   return asynchrony ? asynchronous(job, clients, asynchrony) : synchronous(job, clients.count);
 }
 
-function* synchronous(job: Job, clients: number): Iterable<Round> {
+function* synchronous(job: Env, clients: number): Iterable<Round> {
   const { rounds, cohort, dropout, privacy } = job.params;
   for (let round = 0; round < rounds; round++) {
     const asked = privacy
-      ? drawEach(job.random('cohort', round), clients, cohortSize(cohort, clients) / clients)
+      ? poissonSample(
+          job.random('cohort', round),
+          0,
+          clients,
+          cohortSize(cohort, clients) / clients,
+        )
       : drawCohort(job, cohort, clients, round);
     const reports = asked
       .filter((client) => !job.random('dropout', round, client).chance(dropout))
@@ -46,19 +48,9 @@ function* synchronous(job: Job, clients: number): Iterable<Round> {
   }
 }
 
-/** Poisson sampling: each client on its own, with one chance. It draws the gaps between them. */
-export function drawEach(random: Random, clients: number, chance: number): number[] {
-  const gap = () => Math.floor(Math.log1p(-random.uniform()) / Math.log1p(-chance));
-  const drawn: number[] = [];
-  for (let client = gap(); client < clients; client += 1 + gap()) {
-    drawn.push(client);
-  }
-  return drawn;
-}
-
 /** A cohort's worth of clients train at all times. One that ends is replaced by any idle one. */
 function* asynchronous(
-  job: Job,
+  job: Env,
   clients: Clients,
   { buffer, spread }: Asynchrony,
 ): Iterable<Round> {

@@ -1,13 +1,12 @@
 import { imageSizeOf, labelsOf } from '@shiftwork/datasets';
 import * as ops from '@shiftwork/engine';
 import { add, div, mul, sub, type Tensor, type Value } from '@shiftwork/engine';
-import type { JobContext } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import { at, chunk, entry, mapValues } from '@shiftwork/util';
 import { type Encoders, rowsAtOnce, underPrefix } from './encoders';
 import {
-  type CarotKind,
   type CarotParams,
+  type Job,
   type Penalties,
   SHORTEST_USEFUL_PERIOD,
   type TeacherOptions,
@@ -16,7 +15,6 @@ import {
 // L = L_CL + lambda L_SD. The student theta learns from the labels, and from the soft targets of a
 // teacher psi, which is a slow moving average of the student.
 
-type Job = JobContext<CarotKind>;
 type Terms = { loss: Value } & Record<string, Value>;
 
 /** A norm has no gradient at exactly zero. */
@@ -228,7 +226,7 @@ export async function train(job: Job, encoders: Encoders, validate?: ml.Validato
     // It refuses rows that are not images.
     imageSizeOf(data);
   }
-  const steps = params.epochs * Math.ceil(data.length / (params.batchSize * accumulate));
+  const steps = ml.countSteps(params, data);
   const teacher = 'lambda' in method ? { ...method, ...teacherSchedule(method, steps) } : undefined;
   if (teacher?.lambda && teacher.period < SHORTEST_USEFUL_PERIOD) {
     const fault = `With a period of ${teacher.period}, the teacher stays too near the student`;

@@ -1,7 +1,6 @@
-import { type Classes, type Dataset, requireColumn } from '@shiftwork/datasets';
+import type { Classes, Dataset } from '@shiftwork/datasets';
 import * as ops from '@shiftwork/engine';
 import { mul, type Tensor, type Value } from '@shiftwork/engine';
-import type { Environment, JobContext } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import {
   classesFor,
@@ -16,7 +15,7 @@ import {
 } from '@shiftwork/ml/clip';
 import type { Random } from '@shiftwork/random';
 import { at, entry, mapValues, prefixKeys } from '@shiftwork/util';
-import type { CarotKind, CarotParams } from './kind';
+import type { CarotParams, Env, Job } from './kind';
 
 // The trainer holds one map of tensors, so those of a CLIP's two encoders get a prefix each.
 const [IMAGE, TEXT] = ['image.', 'text.'];
@@ -44,16 +43,16 @@ export interface Loaded {
   sets: Record<string, Dataset>;
 }
 
-export async function load(job: Environment<CarotKind>): Promise<Loaded> {
+export async function load(job: Env): Promise<Loaded> {
   const { inputs, params } = job;
   const { data, ...validation } = await ml.loadDatasets(job, {
     data: inputs.data,
     ...(inputs.validation && { validation: inputs.validation }),
   });
-  const tests = await ml.loadNamedDatasets(job, inputs.test ?? {}, 'test');
+  const tests = await ml.loadNamedDatasets(job, inputs.test, 'test');
   const sets = { ...validation, ...(tests[''] ? { test: tests[''] } : prefixKeys('test', tests)) };
   const all = [data, ...Object.values(sets)];
-  all.forEach((set) => requireColumn(set, 'class'));
+  ml.requireLabels({ data, ...sets });
 
   const texts = await loadTexts(job, inputs, params.template);
   const clip = texts?.encoder && {
@@ -78,7 +77,7 @@ export interface Tuned {
   clip?: { encoder: ml.Classifier; textEncoder: ops.Model; logitScale: number };
 }
 
-export async function tuned(job: JobContext<CarotKind>, weights: ops.Weights): Promise<Tuned> {
+export async function tuned(job: Job, weights: ops.Weights): Promise<Tuned> {
   const { classifier, clip } = await job.once(load);
   return clip
     ? tunedClip(clip, weights, job.params)
@@ -118,7 +117,7 @@ export interface Encoders {
   };
 }
 
-export async function encodersOf(job: JobContext<CarotKind>): Promise<Encoders> {
+export async function encodersOf(job: Job): Promise<Encoders> {
   const { classifier, clip, data } = await job.once(load);
   if (!clip) {
     return {
@@ -143,7 +142,7 @@ export async function encodersOf(job: JobContext<CarotKind>): Promise<Encoders> 
   // Only the projections are trained, on what the rest of each encoder gave once.
   const { image, text } = projectionsOf({ image: imageEncoder.model, text: textEncoder.model });
   const vectors = await textEncoder.using(text.trunk, (own) => own.embed(prompts));
-  const ofPrompts = ops.tensor(vectors.flat(), [prompts.length, at(vectors, 0).length]);
+  const ofPrompts = ml.stackRows(vectors);
   const work = { task: embedImages, shared: null, batchSize: rowsAtOnce(params) };
   const features = await ml.mapDatasets(ml.withoutCheckpoints(job), { data }, work);
   const towers = {
@@ -157,13 +156,13 @@ export async function encodersOf(job: JobContext<CarotKind>): Promise<Encoders> 
 
 export const embedImages = ml.defineBatchTask({
   name: 'embed-images',
-  async setup(job: Environment<CarotKind>) {
+  async setup(job: Env) {
     const { classifier, clip, data } = await job.once(load);
     const { trunk } = projectionOf((clip?.imageEncoder ?? classifier).model, 'inputs.model');
-    return { data, forward: job.device.program((images: Value) => at(trunk.forward([images]), 0)) };
+    return { data, forward: ml.jit(job.device, (images: Value) => at(trunk.forward([images]), 0)) };
   },
   run: async ({ data, forward }, { rows }, _: null, { device }) =>
-    device.read(forward.run(await ml.readInputs(data, rows))),
+    device.read(forward(await ml.Loader.streaming(device).inputs(data, rows))),
 });
 
 /** The two halves of a CLIP, with what each is fed. */

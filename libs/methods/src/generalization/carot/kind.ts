@@ -1,4 +1,5 @@
 import { dataInput } from '@shiftwork/datasets';
+import type { Environment, JobContext } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import { checkTextInputs, imageSize, logitScale, template, textInputs } from '@shiftwork/ml/clip';
 import {
@@ -8,9 +9,10 @@ import {
   defineKind,
   fraction,
   nonNegativeNumber,
-  numeric,
   oneOrMany,
   oneOrNamed,
+  type OptionsOf,
+  positiveFraction,
   positiveNumber,
   type SpecOf,
 } from '@shiftwork/spec';
@@ -54,7 +56,7 @@ const teacherOptions = {
     .describe("For CLIP: each image's choice of texts (rows), or each text's of images (columns)."),
 };
 
-export type TeacherOptions = z.output<z.ZodObject<typeof teacherOptions>>;
+export type TeacherOptions = OptionsOf<typeof teacherOptions>;
 
 const penalties = {
   orthogonality: nonNegativeNumber
@@ -65,7 +67,7 @@ const penalties = {
     .describe('The weight of the norm of the product of the two projections.'),
 };
 
-export type Penalties = z.output<z.ZodObject<typeof penalties>>;
+export type Penalties = OptionsOf<typeof penalties>;
 
 export const methods = choice([
   algorithm(
@@ -102,7 +104,7 @@ const inputs = z.strictObject({
 });
 
 const attack = z.strictObject({
-  eps: numeric(z.number().positive().max(1)).describe('The largest change to a pixel in [0, 1].'),
+  eps: positiveFraction.describe('The largest change to a pixel in [0, 1].'),
   steps: ml.unrolledSteps.default(2).describe('Signed gradient steps.'),
   stepSize: positiveNumber.optional().describe('By default as in the attack pgd.'),
 });
@@ -215,5 +217,6 @@ export const carotKind = defineKind({
   },
 });
 
-export type CarotKind = typeof carotKind;
+export type Job = JobContext<typeof carotKind>;
+export type Env = Environment<typeof carotKind>;
 export type CarotParams = z.output<typeof params>;

@@ -1,30 +1,19 @@
 import { type Dataset, labelsOf, subset } from '@shiftwork/datasets';
 import * as ops from '@shiftwork/engine';
-import { type Tensor, type Value } from '@shiftwork/engine';
-import {
-  chartOutput,
-  defineTask,
-  type Environment,
-  type JobContext,
-  tableOutput,
-} from '@shiftwork/job-runtime';
+import type { Tensor } from '@shiftwork/engine';
+import { defineTask, tableOutput } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import type { Summary } from '@shiftwork/spec';
 import { entry, groupBy, mapValues, prefixKeys } from '@shiftwork/util';
 import { load, rowsAtOnce, type Tuned } from './encoders';
-import type { CarotKind } from './kind';
-
-type Job = JobContext<CarotKind>;
+import type { Env, Job } from './kind';
 
 /** Every tuned model has the graph of the first, so one program serves all. */
 export const predictRows = defineTask({
   name: 'predict-rows',
-  async setup(job: Environment<CarotKind>) {
+  async setup(job: Env) {
     const { classifier, sets } = await job.once(load);
-    const forward = ml.jit(job.device, (inputs: Value, weights: ops.WeightValues) =>
-      classifier.logits(inputs, { weights }),
-    );
-    return { sets, forward };
+    return { sets, forward: ml.compileLogits(job.device, classifier) };
   },
   async run({ sets, forward }, { set, batches }: ml.Chunk, given: ops.Weights, { device, params }) {
     const weights = device.upload(given);
@@ -53,7 +42,7 @@ async function predict(job: Job, { classifier }: Tuned, sets: Record<string, Dat
 
 export function tallyAt({ logits, labels }: LabelledLogits, temperature = 1): ml.Tally {
   const scaled = ops.floatsOf(logits).map((logit) => logit / temperature);
-  return ml.tally(ml.toPredictions(ops.tensor(scaled, logits.shape), labels));
+  return ml.tallyLogits(ops.tensor(scaled, logits.shape), labels);
 }
 
 export async function validate(job: Job, model: Tuned): Promise<Summary> {
@@ -106,15 +95,12 @@ export async function writeComparison(job: Job, results: readonly Result[]): Pro
     const rows = results.map((own) => ({ model: own.model, set: own.set, ...measure(own) }));
     await job.output('comparison', tableOutput(rows));
   }
-  const curveOf = (model: string, counted?: ml.Tally) =>
-    counted ? ml.reliabilityPoints(counted).map((point) => ({ model, ...point })) : [];
   for (const [set, own] of groupBy(results, (result) => result.set)) {
-    const points = own.flatMap(({ model, plain, scaled }) => [
-      ...curveOf(model, plain),
-      ...curveOf(`${model}, scaled`, scaled),
-    ]);
-    const axes = { x: 'confidence', y: 'accuracy', color: 'model', diagonal: true };
-    const chart = chartOutput(points, { title: `Reliability on ${set}`, mark: 'line', ...axes });
+    const curves: Record<string, ml.Tally> = {};
+    for (const { model, plain, scaled } of own) {
+      Object.assign(curves, { [model]: plain }, scaled && { [`${model}, scaled`]: scaled });
+    }
+    const chart = ml.reliabilityCurves(curves, { title: `Reliability on ${set}`, color: 'model' });
     await job.output('reliability', chart, labelOf(set));
   }
 }

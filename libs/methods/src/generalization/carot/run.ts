@@ -1,14 +1,14 @@
 import type { Weights } from '@shiftwork/engine';
-import { implement, type JobContext } from '@shiftwork/job-runtime';
+import { implement } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import { train } from './carot';
 import { embedImages, encodersOf, load, tuned } from './encoders';
-import { type CarotKind, carotKind } from './kind';
+import { carotKind, type Job } from './kind';
 import { predictRows, score, validate, writeComparison } from './report';
 
 const TEXT_ENCODER_FORMAT = '1';
 
-async function run(job: JobContext<CarotKind>) {
+async function run(job: Job) {
   const { params, device } = job;
   const { classifier, data, sets } = await job.once(load);
   ml.warnOfSeenRows(classifier.havingSeen(data), Object.values(sets), job.warn);

@@ -1,11 +1,10 @@
 import { constant, mul, neg, type Tensor, tensor } from '@shiftwork/engine';
-import type { JobContext } from '@shiftwork/job-runtime';
 import type { FitCheckpoint } from '@shiftwork/ml';
 import type { Summary } from '@shiftwork/spec';
 import { at, mapValues, sumOf } from '@shiftwork/util';
 import type { Labeller } from './explor';
-import { type BinnedColumn, binColumns } from './grower';
-import type { ExplorKind } from './kind';
+import { binColumns, type BinnedColumn } from './grower';
+import type { Job } from './kind';
 import { fitLatentSpace, type LatentSpace, project } from './latent-space';
 
 /** So many of a direction's thresholds tell its sign. */
@@ -23,7 +22,7 @@ interface Released {
   networks: Record<string, Omit<FitCheckpoint, 'summary'> & { reported: Summary }>;
 }
 
-export async function resume(job: JobContext<ExplorKind>, features: Tensor): Promise<Saved> {
+export async function resume(job: Job, features: Tensor): Promise<Saved> {
   const saved = await job.restore<Saved | Released>();
   if (saved && 'space' in saved) {
     return saved;
@@ -34,7 +33,7 @@ export async function resume(job: JobContext<ExplorKind>, features: Tensor): Pro
 
 /** 0.1.0 saved no space, and left its signs to rounding. The trees' thresholds show them. */
 async function upgraded(
-  { device }: JobContext<ExplorKind>,
+  { device }: Job,
   { labellers, networks }: Released,
   space: LatentSpace,
   features: Tensor,

@@ -1,19 +1,17 @@
 import * as ops from '@shiftwork/engine';
 import { add, div, mul, sub, type Tensor, type Value } from '@shiftwork/engine';
-import { defineTask, type Environment } from '@shiftwork/job-runtime';
+import { defineTask } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import { type Random, standardNormals } from '@shiftwork/random';
 import { at, chunk, InputError, range } from '@shiftwork/util';
 import { type Forest, marginsOf } from './forest';
 import type { BinnedColumn } from './grower';
-import type { ExplorKind } from './kind';
+import type { Env } from './kind';
 import { labellers } from './labellers';
 
 // EXPLOR works on the rows' latents z (latent-space.ts). It stretches them beyond the training
 // range, labels all of them by K diverse labellers g_j, and trains a network with K heads h_j to
 // imitate those.
-
-type Job = Environment<ExplorKind>;
 
 // Expansion.
 
@@ -71,7 +69,7 @@ export interface Labeller {
 /** Each labeller sees some rows and some directions, which depend on its index alone. */
 export const fitLabellers = defineTask({
   name: 'fit-labellers',
-  setup: (job: Job) => Promise.resolve(job),
+  setup: (job: Env) => Promise.resolve(job),
   run(job, indices: number[], { points, table, labels }: TrainingTable): Promise<Labeller[]> {
     const usual = Math.min(USUAL_MOST_COLUMNS, Math.ceil(table.length / 2));
     const { labeller, rowShare, labellerColumns = usual } = job.params;
@@ -149,7 +147,7 @@ const OVER_HEADS = { axes: [1] };
 const LEAST_PROBABILITY = 1e-6;
 
 /** From a latent to one logit h_j for each labeller. */
-export function untrainedNetwork(job: Job, latentWidth: number): ops.Model {
+export function untrainedNetwork(job: Env, latentWidth: number): ops.Model {
   const network = new ml.NetworkBuilder([latentWidth], job.random('weights'));
   let features = network.input;
   for (const name of ['dense1', 'dense2']) {
@@ -216,9 +214,8 @@ export interface TrainingSet {
   loss: (batches: Heads[]) => Value;
 }
 
-export async function trainNetwork(job: Job & ml.Stage, set: TrainingSet) {
+export async function trainNetwork(job: Env & ml.Stage, set: TrainingSet) {
   const { params } = job;
-  const { steps, optimizer, clipNorm, accumulate, average } = params;
   const network = untrainedNetwork(job, at(set.points.latents.shape, 1));
   const objective: ml.Objective<Batch[]> = (batches, pass) => {
     const headsOf = ({ latents, labels }: ops.Traced<Batch>) => ({
@@ -228,15 +225,10 @@ export async function trainNetwork(job: Job & ml.Stage, set: TrainingSet) {
     const loss = set.loss(batches.map(headsOf));
     return { loss, watched: { loss } };
   };
-  const trainer = new ml.Trainer(job.device, network, optimizer, objective, {
-    trained: await ml.trainedParameters(network, params.freeze),
-    clipNorm,
-    averaging: average ? ml.averages.create(average) : snapshotMean(steps),
-    accumulates: accumulate > 1,
-    recompute: params.recompute,
-  });
+  const problem = { model: network, objective, averaging: snapshotMean(params.steps) };
+  const trainer = await ml.trainerFor(job.device, params, problem);
 
-  const perEpoch = STEPS_PER_REPORT * accumulate;
+  const perEpoch = STEPS_PER_REPORT * params.accumulate;
   const draw = (number: number) => {
     const random = job.random('batch', number);
     return set.sources.map((among) => drawBatch(set, among, params.batchSize, random));

@@ -7,7 +7,7 @@ import { at, range } from '@shiftwork/util';
 const NEVER = 3.4e38;
 
 /** A row moves on to `left`, or to the node after that if its column is above the threshold. */
-export interface TreeNode {
+interface TreeNode {
   column: number;
   threshold: number;
   left: number;

@@ -47,7 +47,7 @@ function between(low: number, high: number): number {
   return middle < high ? middle : low;
 }
 
-export interface Growth {
+interface Growth {
   depth: number;
   l2: number;
   shrinkage: number;
@@ -56,7 +56,7 @@ export interface Growth {
 }
 
 /** The loss's first and second derivative at each row. */
-export interface Derivatives {
+interface Derivatives {
   gradients: Float64Array;
   hessians: Float64Array;
 }

@@ -1,4 +1,5 @@
 import { dataInput } from '@shiftwork/datasets';
+import type { Environment, JobContext } from '@shiftwork/job-runtime';
 import { featureTapOptions, layerWidth, modelInput, trainingOptions } from '@shiftwork/ml';
 import {
   count,
@@ -8,22 +9,14 @@ import {
   numeric,
   oneOrMany,
   oneOrNamed,
+  positiveFraction,
 } from '@shiftwork/spec';
+import { omit } from '@shiftwork/util';
 import { z } from 'zod';
-import { labellers, share } from './labellers';
+import { labellers } from './labellers';
 
 // Batches of latents are drawn with replacement, so there are no epochs, order or images.
-const {
-  batchSize,
-  optimizer,
-  schedule,
-  freeze,
-  clipNorm,
-  accumulate,
-  average,
-  precision,
-  recompute,
-} = trainingOptions({
+const training = trainingOptions({
   epochs: 1,
   batchSize: 256,
   optimizer: { name: 'adam', lr: 5e-4 },
@@ -64,7 +57,7 @@ export const explorKind = defineKind({
     components: count.default(128).describe('The most principal directions to keep.'),
     labeller: labellers.defaultingTo({ name: 'boosting' }).describe('What each labeller is.'),
     labellers: count.default(1024).describe('How many there are. The network has a head for each.'),
-    rowShare: share.default(0.5).describe('The chance that a labeller sees a row.'),
+    rowShare: positiveFraction.default(0.5).describe('The chance that a labeller sees a row.'),
     labellerColumns: count
       .optional()
       .describe('The directions that a labeller sees. By default half of them, and at most 64.'),
@@ -82,15 +75,10 @@ export const explorKind = defineKind({
       .describe("Whether each head imitates its labeller, or only the heads' mean the vote."),
     width: layerWidth.default(256).describe("The width of the network's two hidden layers."),
     steps: count.default(10_000).describe('Training steps.'),
-    batchSize,
-    optimizer,
-    schedule,
-    freeze,
-    clipNorm,
-    accumulate,
-    precision,
-    recompute,
-    average: average.describe('An average of the weights, in place of the mean of four snapshots.'),
+    ...omit(training, ['epochs', 'shuffle', 'augment', 'keepBest', 'layerDecay', 'weightDecayOn']),
+    average: training.average.describe(
+      'An average of the weights, in place of the mean of four snapshots.',
+    ),
     baselines: oneOrMany(z.array(z.literal('erm')))
       .default(['erm'])
       .describe('With "erm", the same network is also trained on the true labels.'),
@@ -112,4 +100,5 @@ export const explorKind = defineKind({
   },
 });
 
-export type ExplorKind = typeof explorKind;
+export type Job = JobContext<typeof explorKind>;
+export type Env = Environment<typeof explorKind>;

@@ -1,7 +1,13 @@
 import type { Random } from '@shiftwork/random';
-import { family, methodDefiner, nonNegativeNumber, numeric, positiveNumber } from '@shiftwork/spec';
+import {
+  family,
+  integerBetween,
+  methodDefiner,
+  nonNegativeNumber,
+  positiveFraction,
+  positiveNumber,
+} from '@shiftwork/spec';
 import { at, meanOf, range } from '@shiftwork/util';
-import { z } from 'zod';
 import { type Forest, forestOf } from './forest';
 import { type BinnedColumn, Grower } from './grower';
 
@@ -16,9 +22,8 @@ export interface Sample {
 
 const defineLabeller = methodDefiner<Sample, Forest>();
 
-export const share = numeric(z.number().gt(0).max(1));
-const upTo = (most: number) => numeric(z.number().int().min(1).max(most));
-const depth = (preset: number) => upTo(64).default(preset).describe('The most splits on a path.');
+const depth = (preset: number) =>
+  integerBetween(1, 64).default(preset).describe('The most splits on a path.');
 
 const boosting = defineLabeller({
   name: 'boosting',
@@ -28,11 +33,15 @@ const boosting = defineLabeller({
     url: 'https://arxiv.org/abs/1603.02754',
   },
   options: {
-    trees: upTo(10_000).default(40).describe('Trees, each of which corrects those before it.'),
+    trees: integerBetween(1, 10_000)
+      .default(40)
+      .describe('Trees, each of which corrects those before it.'),
     depth: depth(6),
     shrinkage: positiveNumber.default(0.3).describe("Scales each tree's leaves."),
     l2: nonNegativeNumber.default(1).describe("The penalty on a leaf's value."),
-    subsample: share.default(0.8).describe("The share of the labeller's rows that a tree sees."),
+    subsample: positiveFraction
+      .default(0.8)
+      .describe("The share of the labeller's rows that a tree sees."),
   },
   create(options, { table, labels, rows, columns, random }) {
     const positives = meanOf(rows.map((row) => at(labels, row)));
@@ -71,7 +80,9 @@ const forest = defineLabeller({
   description: 'A random forest.',
   paper: { title: 'Random Forests', url: 'https://doi.org/10.1023/A:1010933404324' },
   options: {
-    trees: upTo(10_000).default(100).describe('Trees, each on rows drawn with replacement.'),
+    trees: integerBetween(1, 10_000)
+      .default(100)
+      .describe('Trees, each on rows drawn with replacement.'),
     depth: depth(32),
   },
   create(options, sample) {

@@ -1,7 +1,14 @@
 import * as ops from '@shiftwork/engine';
 import { mul, sub, type Tensor, type Value } from '@shiftwork/engine';
 import type { Context } from '@shiftwork/job-runtime';
-import { asColumn, meanRow, principalComponents, scatterAround } from '@shiftwork/ml';
+import {
+  asColumn,
+  jit,
+  meanRow,
+  NO_REPLAY,
+  principalComponents,
+  scatterAround,
+} from '@shiftwork/ml';
 import { InputError, sumOf } from '@shiftwork/util';
 
 const SUBSPACE_ITERATION = { spare: 32, iterations: 40 };
@@ -36,18 +43,16 @@ export async function fitLatentSpace(
   const factors = variances.map((variance) => (standardize && variance > 0 ? variance ** -0.5 : 1));
   const scales = ops.constant(ops.tensor(factors, [factors.length, 1], 'float64'));
 
-  const times = device.program(
-    ({ covariance, basis }: Record<'covariance' | 'basis', Value>) =>
-      mul(scales, ops.matMul(covariance, mul(scales, basis))),
-    { replay: false },
-  );
+  const scaledProduct = (covariance: Value, basis: Value) =>
+    mul(scales, ops.matMul(covariance, mul(scales, basis)));
+  const times = jit(device, scaledProduct, NO_REPLAY);
   const leading = await device.scope(() => {
     const covariance = device.upload(scatter);
     return principalComponents(device, {
       ...SUBSPACE_ITERATION,
       size: factors.length,
       count: components,
-      times: (basis) => times.run({ covariance, basis }),
+      times: (basis) => times(covariance, basis),
       random: job.random('directions'),
     });
   });

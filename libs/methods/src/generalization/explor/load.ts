@@ -9,22 +9,19 @@ import {
   withFeatures,
 } from '@shiftwork/datasets';
 import { placeholder, type Shape, type Value } from '@shiftwork/engine';
-import type { Environment } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import { at, entry, explaining, InputError, mapValues } from '@shiftwork/util';
-import type { ExplorKind } from './kind';
+import type { Env } from './kind';
 
 /** Their covariance takes 512 MiB. */
 const MOST_FEATURES = 8192;
 /** One byte for each point and labeller, which a checkpoint must hold. */
 const MOST_LABELS = 2 ** 30;
 
-export async function load(job: Environment<ExplorKind>) {
+export async function load(job: Env) {
   const { inputs, params } = job;
   const data = await loadDataset(job, inputs.data, 'inputs.data');
-  const sets = inputs.candidates
-    ? await ml.loadNamedDatasets(job, inputs.candidates, 'candidates')
-    : {};
+  const sets = await ml.loadNamedDatasets(job, inputs.candidates, 'candidates');
   requireColumn(data, 'class');
   const target = targetOf([data, ...Object.values(sets)], params, job.warn);
   const labels = target.labelsOf(data);
@@ -59,7 +56,7 @@ interface Encoder {
   encode(rows: Value): Value;
 }
 
-async function loadEncoder(job: Environment<ExplorKind>, data: Dataset): Promise<Encoder> {
+async function loadEncoder(job: Env, data: Dataset): Promise<Encoder> {
   const fitting =
     (shape: Shape, features = data.features) =>
     (dataset: Dataset) =>
@@ -90,7 +87,7 @@ interface Target {
 export function targetOf(
   datasets: Dataset[],
   { positive: listed, checkPositive }: { positive?: string[]; checkPositive: boolean },
-  warn: (message: string) => void,
+  warn: ml.Warn,
 ): Target {
   const classes = classesOf(datasets);
   const count = classes.names.length;

@@ -1,8 +1,16 @@
 import { subset } from '@shiftwork/datasets';
 import * as ops from '@shiftwork/engine';
 import { add, mul, type Value } from '@shiftwork/engine';
-import { defineTask, type Environment } from '@shiftwork/job-runtime';
-import { asColumn, carryingFeatures, type Chunk, Classifier, infer } from '@shiftwork/ml';
+import { defineTask } from '@shiftwork/job-runtime';
+import {
+  asColumn,
+  carryingFeatures,
+  type Chunk,
+  Classifier,
+  infer,
+  jit,
+  rowModel,
+} from '@shiftwork/ml';
 import { at, entry, mapValues } from '@shiftwork/util';
 import {
   HEADS,
@@ -15,12 +23,10 @@ import {
   votesOf,
 } from './explor';
 import { type Forest, voteOf } from './forest';
-import type { ExplorKind } from './kind';
+import type { Env } from './kind';
 import { type LatentSpace, project } from './latent-space';
 import { load, type Loaded } from './load';
 import type { Scores } from './report';
-
-type Job = Environment<ExplorKind>;
 
 /** All that training gave, as plain data. */
 export interface Predictor {
@@ -30,29 +36,27 @@ export interface Predictor {
 
 export const scoreCandidates = defineTask({
   name: 'score-candidates',
-  async setup(job: Job) {
+  async setup(job: Env) {
     const { encoder, candidates } = await job.once(load);
-    const predict = job.device.program(
-      (given: ops.Traced<Predictor['tensors']> & { rows: Value }) => {
-        const latents = project(given.space, encoder.encode(given.rows));
-        const network = untrainedNetwork(job, latents.dimension(1));
-        const logitsBy = (weights: Record<string, Value>) =>
-          at(network.forward([latents], { weights }), 0);
-        const logits = logitsBy(given.network);
-        const scores = {
-          network: meanProbability(logits),
-          'mean-logit': ops.sigmoid(meanLogit(logits)),
-          ...(given.erm && { erm: meanProbability(logitsBy(given.erm)) }),
-        };
-        return { latents, scores };
-      },
-    );
+    const predict = jit(job.device, (given: ops.Traced<Predictor['tensors']>, rows: Value) => {
+      const latents = project(given.space, encoder.encode(rows));
+      const network = untrainedNetwork(job, latents.dimension(1));
+      const logitsBy = (weights: Record<string, Value>) =>
+        at(network.forward([latents], { weights }), 0);
+      const logits = logitsBy(given.network);
+      const scores = {
+        network: meanProbability(logits),
+        'mean-logit': ops.sigmoid(meanLogit(logits)),
+        ...(given.erm && { erm: meanProbability(logitsBy(given.erm)) }),
+      };
+      return { latents, scores };
+    });
     return { candidates, predict };
   },
   async run({ candidates, predict }, chunk: Chunk, predictor: Predictor, task): Promise<Scores[]> {
     const dataset = subset(entry(candidates, chunk.set), chunk.batches.flat());
     const tensors = task.device.upload(predictor.tensors);
-    const computed = await infer(task, dataset, (rows) => predict.run({ ...tensors, rows }));
+    const computed = await infer(task, dataset, (rows) => predict(tensors, rows));
     const scores: Scores = mapValues(computed.scores, ops.numbersOf);
     const stretches = new Float32Array(dataset.length).fill(1);
     const vote = votesOf(labelPoints(predictor.forests, { latents: computed.latents, stretches }));
@@ -63,14 +67,13 @@ export const scoreCandidates = defineTask({
 });
 
 /** Eq. 8 as one model, and the network alone with its heads averaged into one linear layer. */
-export async function classifiersOf(job: Job, loaded: Loaded, { forests, tensors }: Predictor) {
+export async function classifiersOf(job: Env, loaded: Loaded, { forests, tensors }: Predictor) {
   const { encoder, data, target } = loaded;
   const { center, directions } = tensors.space;
   const classifierOf = (logitsOf: (latents: Value) => Value) => {
     const space = { center: ops.constant(center), directions: ops.constant(directions) };
-    const input = { name: 'input', dtype: 'float32', shape: ['batch', ...encoder.shape] } as const;
-    const model = ops.modelOf([input], (rows) =>
-      logitsOf(project(space, encoder.encode(at(rows, 0)))),
+    const model = rowModel('input', encoder.shape, (rows) =>
+      logitsOf(project(space, encoder.encode(rows))),
     );
     const named = carryingFeatures(model, data);
     return new Classifier(named, encoder.shape, target.classes, encoder.trainedOn).havingSeen(data);

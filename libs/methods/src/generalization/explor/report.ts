@@ -1,14 +1,9 @@
 import type { Dataset } from '@shiftwork/datasets';
-import {
-  chartOutput,
-  type JobContext,
-  type OutputDraft,
-  tableOutput,
-} from '@shiftwork/job-runtime';
-import { type AuprRule, detectionMetrics, rocPoints } from '@shiftwork/ml';
+import { chartOutput, type OutputDraft, tableOutput } from '@shiftwork/job-runtime';
+import { argsort, type AuprRule, detectionMetrics, placeOf, rocPoints } from '@shiftwork/ml';
 import type { Summary } from '@shiftwork/spec';
-import { at, entry, flattenKeys, InputError, mapValues, range, sumOf } from '@shiftwork/util';
-import type { ExplorKind } from './kind';
+import { at, entry, flattenKeys, InputError, mapValues, sumOf } from '@shiftwork/util';
+import type { Job } from './kind';
 import { hasBothLabels, type Loaded } from './load';
 
 /** In percent of recall. */
@@ -26,7 +21,7 @@ type PrecisionPoint = Record<'recall' | 'precision', number>;
 
 /** A set without labels of both sorts gets a ranking, but no metrics. */
 export async function reportSet(
-  job: JobContext<ExplorKind>,
+  job: Job,
   { candidates, target }: Loaded,
   set: string,
   scores: Scores,
@@ -91,21 +86,16 @@ function rejectionMetrics(scores: ByLabel): Summary {
 function rankingTable(dataset: Dataset, scores: Scores, labels?: Uint8Array): OutputDraft {
   const { explor: _, ...others } = scores;
   const probabilities = entry(scores, 'explor');
-  const order = range(dataset.length).sort(
-    (one, other) => at(probabilities, other) - at(probabilities, one),
-  );
+  const order = argsort(probabilities, { descending: true });
   const { domain } = dataset.columns;
-  const rows = order.map((position, rank) => {
-    const { file: _, ...place } = dataset.originOf(position);
-    return {
-      rank: rank + 1,
-      ...(domain && { domain: at(domain.names, at(domain.codes, position)) }),
-      ...place,
-      probability: at(probabilities, position),
-      ...mapValues(others, (values) => at(values, position)),
-      ...(labels && { positive: labels[position] === 1 }),
-    };
-  });
+  const rows = order.map((position, rank) => ({
+    rank: rank + 1,
+    ...(domain && { domain: at(domain.names, at(domain.codes, position)) }),
+    ...placeOf(dataset, position),
+    probability: at(probabilities, position),
+    ...mapValues(others, (values) => at(values, position)),
+    ...(labels && { positive: labels[position] === 1 }),
+  }));
   return tableOutput(rows);
 }
 

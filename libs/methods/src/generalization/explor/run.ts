@@ -1,5 +1,5 @@
 import { tensor } from '@shiftwork/engine';
-import { implement, type JobContext, takeSnapshot } from '@shiftwork/job-runtime';
+import { implement, takeSnapshot } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import type { Summary } from '@shiftwork/spec';
 import {
@@ -20,19 +20,17 @@ import {
   fitLabellers,
   labelTable,
   matchLoss,
-  trainNetwork,
   type TrainingSet,
   type TrainingTable,
+  trainNetwork,
   votesOf,
 } from './explor';
 import { binColumns } from './grower';
-import { type ExplorKind, explorKind } from './kind';
+import { explorKind, type Job } from './kind';
 import { project } from './latent-space';
 import { load, type Loaded } from './load';
 import { classifiersOf, type Predictor, scoreCandidates } from './predict';
 import { reportSet } from './report';
-
-type Job = JobContext<ExplorKind>;
 
 const LABELLERS_PER_TASK = 8;
 /** At 16 bytes each, they take half of what an ONNX file holds. */

@@ -1,7 +1,10 @@
 import * as ops from '@shiftwork/engine';
-import { type Tensor, type Value } from '@shiftwork/engine';
+import type { Tensor, Value } from '@shiftwork/engine';
 import type { Context } from '@shiftwork/job-runtime';
 import { at, chunk, explaining, InputError, messageOf, range } from '@shiftwork/util';
+import { listRows } from '../../batches/rows';
+import { jit } from '../../functional/jit';
+import { readInput } from '../../jobs/load';
 import { carriedTexts, isWholeClip } from '../../models/exported';
 import { readModel } from '../../models/read-model';
 import { extended } from '../../models/surgery';
@@ -34,7 +37,7 @@ function requireTokenInputs({ graph: { inputs } }: ops.Model): void {
 }
 
 export class TextEncoder {
-  private readonly forward: ops.Program<Tensor[], Value>;
+  private readonly forward;
   private readonly fixedLength?: number;
 
   constructor(
@@ -45,7 +48,7 @@ export class TextEncoder {
     requireTokenInputs(model);
     const length = at(model.graph.inputs, 0).shape[1];
     this.fixedLength = typeof length === 'number' ? length : undefined;
-    this.forward = job.device.program((inputs) => requireRows(at(model.forward(inputs), 0)));
+    this.forward = jit(job.device, (inputs: Value[]) => requireRows(at(model.forward(inputs), 0)));
   }
 
   /** The prompts of its export take the place of the default template. */
@@ -70,9 +73,7 @@ export class TextEncoder {
     for (const batch of chunk(texts, size)) {
       const filled = range(size).map((index) => batch[index] ?? '');
       const embeddings = await this.run(this.tokenize(filled));
-      vectors.push(
-        ...chunk(ops.numbersOf(embeddings), at(embeddings.shape, 1)).slice(0, batch.length),
-      );
+      vectors.push(...listRows(embeddings).slice(0, batch.length));
     }
     return vectors;
   }
@@ -122,7 +123,7 @@ export class TextEncoder {
     const { device } = this.job;
     return explaining('inputs.textEncoder', () =>
       device
-        .scope(() => device.read(this.forward.run(inputs)))
+        .scope(() => device.read(this.forward(inputs)))
         .catch((error: unknown) => {
           const isForeignToken = /out of (data )?bounds/.test(messageOf(error));
           const fault =
@@ -166,26 +167,23 @@ function withMeanPooling({ graph }: ops.Model): ops.Model {
 
 /** Without a tokenizer, the encoder must carry its own. */
 export async function loadTextEncoder(job: Context, encoder: TextEncoderInput, tokenizer?: string) {
-  const file = await job.files.open(encoder.from);
   const given = tokenizer === undefined ? undefined : await loadTokenizer(job, tokenizer);
-  return explaining(`inputs.textEncoder (${file.filename})`, async () => {
+  return readInput(job.files, encoder.from, 'inputs.textEncoder', async (file) => {
     const model = await readModel(file);
     return encoderOf(job, encoder.pooling ? withMeanPooling(model) : model, given);
   });
 }
 
 /** The text half of `inputs.model`, if the Python package exported a whole CLIP. */
-export async function loadOwnTextEncoder(job: Context, source: string) {
-  const file = await job.files.open(source);
-  return explaining(`inputs.model (${file.filename})`, async () => {
+export function loadOwnTextEncoder(job: Context, source: string) {
+  return readInput(job.files, source, 'inputs.model', async (file) => {
     const model = await readModel(file);
     return isWholeClip(model) ? encoderOf(job, model) : undefined;
   });
 }
 
-async function loadTokenizer(job: Context, source: string): Promise<Tokenizer> {
-  const file = await job.files.open(source);
-  return explaining(`inputs.tokenizer (${file.filename})`, async () =>
+function loadTokenizer({ files }: Context, source: string): Promise<Tokenizer> {
+  return readInput(files, source, 'inputs.tokenizer', async (file) =>
     createTokenizer(await readJson(file)),
   );
 }

@@ -10,7 +10,7 @@ import { readJson } from './json-file';
 import type { TextEncoder } from './text-encoder';
 
 /** Each class's name, with its descriptions. */
-export type DescriptionFile = Map<string, string[]>;
+type DescriptionFile = Map<string, string[]>;
 
 const sentences = z.union([z.array(z.string()), z.string().transform((text) => [text])]);
 

@@ -2,10 +2,12 @@ import { type Dataset, rowsOf } from '@shiftwork/datasets';
 import { floatsOf, type Model, readersOf, type Tensor } from '@shiftwork/engine';
 import { Random } from '@shiftwork/random';
 import { at, chunk, InputError, lookUp, meanOf, productOf, range, sumOf } from '@shiftwork/util';
+import { dot } from '../../linalg/matrices';
+import { evenlySpaced } from '../../stats/numbers';
 import type { Classifier } from '../classifier';
 import { fitShape, type Warn } from '../fit-data';
 import { findPreprocessing, takesBytes, takesImages } from '../pixel-scale';
-import { advantageOf, evenlySpaced, percentOf, type Probe, accuracyOf } from './probe';
+import { accuracyOf, advantageOf, percentOf, type Probe } from './probe';
 
 // A model that was trained on normalised images, and is given plain ones, only scores lower.
 
@@ -116,12 +118,8 @@ function gainOf({ weights }: Filter): number {
 /** A filter's mean is the pixels' mean times the sum of its weights. This is the least-squares fit. */
 function trainedMean(filters: Filter[]): number {
   const sums = filters.map(({ weights }) => sumOf(weights));
-  return (
-    dot(
-      sums,
-      filters.map(({ mean }) => mean),
-    ) / dot(sums, sums)
-  );
+  const means = filters.map(({ mean }) => mean);
+  return dot(sums, means) / dot(sums, sums);
 }
 
 /** Pixels in [0, 1] of the mean m have a variance of at most m (1 - m). The margins are for its error. */
@@ -149,10 +147,6 @@ async function samplePatches(images: Dataset, kernel: Tensor['shape']): Promise<
     }
   }
   return patches;
-}
-
-function dot(first: number[], second: number[]): number {
-  return first.reduce((sum, value, index) => sum + value * at(second, index), 0);
 }
 
 function centered(values: number[]): number[] {

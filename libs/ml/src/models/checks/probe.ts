@@ -1,9 +1,9 @@
 import { type Dataset, groupsOf, labelsOf, subset, transformRows } from '@shiftwork/datasets';
 import type { Device } from '@shiftwork/engine';
-import { at, range } from '@shiftwork/util';
-import { predictAll, type Predictor } from '../../metrics/predictions';
+import { range } from '@shiftwork/util';
+import { evenlySpaced } from '../../stats/numbers';
 import type { Classifier } from '../classifier';
-import { predictorOf } from '../predictor';
+import { predictAll, type Predictor, predictorOf } from '../predict';
 
 const ROWS = 96;
 const MOST_CLASSES = 24;
@@ -45,11 +45,6 @@ export class Probe {
     const predictions = await predictAll(this.predictor, subset(data, filled), size);
     return predictions.slice(0, data.length).map(({ predicted }) => predicted);
   }
-}
-
-export function evenlySpaced<Item>(items: readonly Item[], most: number): Item[] {
-  const count = Math.min(items.length, most);
-  return range(count).map((index) => at(items, Math.floor((index * items.length) / count)));
 }
 
 /** A sign test: how many deviations more often the second is right where the two disagree. */

@@ -11,9 +11,9 @@ import { guessLayout, stagesOf } from './stages';
 const LISTS_THEM = '"shiftwork inspect --all" lists the activations';
 
 /** An activation's name, "features", "logits", "last" for the last stage, or a stage's number. */
-export const tapSchema = z.union([z.string().min(1), z.number().int()]);
+const tapSchema = z.union([z.string().min(1), z.number().int()]);
 export const tapsSchema = oneOrMany(z.array(tapSchema).min(1));
-export type WrittenTap = z.output<typeof tapSchema>;
+type WrittenTap = z.output<typeof tapSchema>;
 
 export const layoutSchema = z
   .enum(['channels-first', 'channels-last'])

@@ -1,8 +1,8 @@
 import { add, mul, sub, type WeightValues } from '@shiftwork/engine';
-import { jit } from '@shiftwork/ml';
+import { jit, zeroWeights } from '@shiftwork/ml';
 import { fraction, positiveNumber } from '@shiftwork/spec';
 import { entry, mapValues } from '@shiftwork/util';
-import { defineStrategy, filledLike, learnedWeights } from './strategy';
+import { defineStrategy, learnedWeights } from './strategy';
 
 export const fedavgm = defineStrategy({
   name: 'fedavgm',
@@ -26,7 +26,7 @@ export const fedavgm = defineStrategy({
       return { weights: { ...mean, ...moved }, moments: { velocity } };
     });
     return {
-      moments: { velocity: filledLike(learnedWeights(model), 0) },
+      moments: { velocity: zeroWeights(learnedWeights(model)) },
       advance: async ({ weights, moments }, updates) =>
         step(weights, entry(moments, 'velocity'), await updates.mean()),
     };

@@ -1,6 +1,6 @@
 import * as ops from '@shiftwork/engine';
 import { add, sub, type WeightValues } from '@shiftwork/engine';
-import { flattenRows, jit, rowOf, WeightsMean } from '@shiftwork/ml';
+import { argsort, flattenRows, jit, rowOf, WeightsMean } from '@shiftwork/ml';
 import { count, wholeNumber } from '@shiftwork/spec';
 import { at, entry, range, sumOf } from '@shiftwork/util';
 import { defineStrategy } from './strategy';
@@ -51,7 +51,7 @@ export const krum = defineStrategy({
         // The paper's guarantee needs 2f + 2 < n.
         const f = faulty ?? Math.max(0, Math.floor((all.length - 3) / 2));
         const scores = scoresOf(await device.read(gram), f);
-        const ranked = range(all.length).sort((i, j) => at(scores, i) - at(scores, j));
+        const ranked = argsort(scores);
         mean.reset();
         for (const { weights, rows } of ranked.slice(0, select).map((i) => at(all, i))) {
           await mean.add(weights, rows);

@@ -1,6 +1,6 @@
 import { numberOf, scalar } from '@shiftwork/engine';
 import type { Context } from '@shiftwork/job-runtime';
-import { type Classifier, speakingFor } from '@shiftwork/ml';
+import { type Classifier, explainingMethod } from '@shiftwork/ml';
 import { PythonMethod } from '@shiftwork/ml/python';
 import type { PythonChoice } from '@shiftwork/spec';
 import { entry } from '@shiftwork/util';
@@ -23,7 +23,7 @@ export function pythonStrategy(
       const { weights, moments } = await device.read(server);
       const { python: before } = moments;
       const calls = before ? numberOf(entry(before, 'calls')) : 0;
-      return speakingFor(chosen.as, async () => {
+      return explainingMethod(chosen.as, async () => {
         await (before ? method.resume(entry(before, 'saved')) : method.construct());
         const next = await method.aggregate({ weights, updates }, job.random('python', calls));
         const python = { saved: await method.save(), calls: scalar(calls + 1) };

@@ -2,7 +2,7 @@
 // variate; y and cᵢ are a client's.
 import * as ops from '@shiftwork/engine';
 import { add, div, sub, type Value, type WeightValues } from '@shiftwork/engine';
-import { blendWeights, jit, subtractWeights } from '@shiftwork/ml';
+import { blendWeights, jit, subtractWeights, zeroWeights } from '@shiftwork/ml';
 import { positiveNumber } from '@shiftwork/spec';
 import { entry, mapValues, pickLike } from '@shiftwork/util';
 import {
@@ -10,7 +10,6 @@ import {
   clientMemory,
   defineStrategy,
   effectiveSteps,
-  filledLike,
   learnedWeights,
   type ServerState,
 } from './strategy';
@@ -29,7 +28,7 @@ export const scaffold = defineStrategy({
     clientMemory,
   },
   create(options, { model, device, clients: N, optimizer }) {
-    const zeros = filledLike(learnedWeights(model), 0);
+    const zeros = zeroWeights(learnedWeights(model));
     const difference = jit(device, subtractWeights);
 
     // Equation 4: cᵢ⁺ = cᵢ − c + (x − y) / (K η)

@@ -1,7 +1,7 @@
 import * as ops from '@shiftwork/engine';
 import type { OptimizerChoice, Trainable } from '@shiftwork/ml';
 import { bytes, methodDefiner } from '@shiftwork/spec';
-import { mapValues, sumOf } from '@shiftwork/util';
+import { sumOf } from '@shiftwork/util';
 
 export type Weights = ops.Anywhere<ops.Weights>;
 
@@ -34,7 +34,7 @@ export interface Updates {
 }
 
 /** What a client has done in a round. */
-export interface LocalRun {
+interface LocalRun {
   server: ServerState;
   kept?: Weights;
   weights: Weights;
@@ -93,10 +93,6 @@ export const clientMemory = bytes
 /** Servers optimise these, and only average batch norm's statistics, as a variance must stay positive. */
 export function learnedWeights(model: Trainable): ops.Weights {
   return model.weights(model.parameters.filter((parameter) => !ops.isStatistic(parameter)));
-}
-
-export function filledLike(weights: ops.Weights, value: number): ops.Weights {
-  return mapValues(weights, ({ shape }) => ops.filled(shape, value));
 }
 
 export function bytesOf(weights: Weights): number {

@@ -1,31 +1,41 @@
 import { isDeepStrictEqual } from 'node:util';
-import { loadDataset, withColumns, withFeatures } from '@shiftwork/datasets';
+import { dataInput, loadDataset, withColumns, withFeatures } from '@shiftwork/datasets';
 import { type Environment, implement, tableOutput } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
-import { namedInputs } from '@shiftwork/spec';
-import {
-  at,
-  entry,
-  explaining,
-  flattenKeys,
-  InputError,
-  joinPath,
-  mapValues,
-} from '@shiftwork/util';
-import { decisionRows, decisionSummary } from '../decisions';
-import { type DetectorFile, readDetectorFile } from '../detector-file';
-import { DetectorSet, joinScored } from '../detector-set';
-import { type OodScoreKind, oodScoreKind } from './kind';
+import { defineKind, fileInput, namedInputs, oneOrNamed } from '@shiftwork/spec';
+import { at, entry, flattenKeys, InputError, joinPath, mapValues } from '@shiftwork/util';
+import { z } from 'zod';
+import { decisionRows, decisionSummary } from './decisions';
+import { type DetectorFile, readDetectorFile } from './detector-file';
+import { DetectorSet, joinScored } from './detector-set';
 
-type Job = Environment<OodScoreKind>;
+const kind = defineKind({
+  name: 'ood.score',
+  description:
+    'Flag the out-of-distribution rows of new data, with detectors that ood.detect has fitted.',
+  execution: 'compute',
+  inputs: z.strictObject({
+    model: ml.modelInput.describe('The file that they were fitted on. They know its mean and std.'),
+    detector: oneOrNamed(fileInput).describe(
+      'An output METHOD/detector, or a map of names to several.',
+    ),
+    data: dataInput.describe('The rows to score. Labels are ignored.'),
+  }),
+  params: z.strictObject({ batchSize: ml.batchSize(100) }),
+  outputs: {
+    scores: { type: 'table', description: "Each row's class, scores, and whether it passed." },
+  },
+});
 
-async function load(job: Job) {
+type Env = Environment<typeof kind>;
+
+async function load(job: Env) {
   const files = await loadDetectors(job);
   const { model: fittedOn, shape, features, classes } = at(Object.values(files), 0);
   const { from, mean = fittedOn.mean, std = fittedOn.std } = job.inputs.model;
   const { sha256 } = await job.files.open(from);
   for (const [label, file] of Object.entries(files)) {
-    await ml.speakingFor(label, () => requireSameModel(file, { sha256, mean, std }));
+    await ml.explainingMethod(label, () => requireSameModel(file, { sha256, mean, std }));
   }
 
   const { model } = await ml.loadModel(
@@ -50,12 +60,11 @@ async function load(job: Job) {
 }
 
 /** By their names in the spec. A lone one keeps the label that it was fitted under. */
-async function loadDetectors(job: Job): Promise<Record<string, DetectorFile>> {
+async function loadDetectors(job: Env): Promise<Record<string, DetectorFile>> {
   const files: [string, DetectorFile][] = [];
   for (const [name, { from }] of Object.entries(namedInputs(job.inputs.detector))) {
-    const content = await job.files.open(from);
-    const subject = `${joinPath('inputs.detector', name)} (${content.filename})`;
-    const file = await explaining(subject, () => readDetectorFile(content));
+    const path = joinPath('inputs.detector', name);
+    const file = await ml.readInput(job.files, from, path, readDetectorFile);
     files.push([name || file.label, file]);
   }
   return Object.fromEntries(files);
@@ -80,17 +89,14 @@ const scoreBatch = ml.defineBatchTask({
   run: ({ detectors, states, data }, { rows }) => detectors.score(data, rows, states),
 });
 
-export const oodScore = implement(oodScoreKind, {
+export const oodScore = implement(kind, {
   requires: ml.classifierThat(),
   tasks: [scoreBatch],
   async run(job) {
     const { files, detectors, data } = await job.once(load);
     const { batchSize } = job.params;
-    const batches = await ml.mapDatasets(
-      job,
-      { data },
-      { task: scoreBatch, shared: null, batchSize },
-    );
+    const work = { task: scoreBatch, shared: null, batchSize };
+    const batches = await ml.mapDatasets(job, { data }, work);
     const scored = await detectors.follow(joinScored(entry(batches, 'data')), batchSize);
     const thresholds = mapValues(files, ({ threshold }) => threshold);
     const rows = decisionRows(detectors.classifier, data, scored, thresholds);

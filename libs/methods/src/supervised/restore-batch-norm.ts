@@ -1,12 +1,29 @@
-import { subset } from '@shiftwork/datasets';
+import { dataInput, subset } from '@shiftwork/datasets';
 import { floatsOf, type OnnxNode, type Tensor } from '@shiftwork/engine';
 import { implement, type JobContext } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
+import { defineKind } from '@shiftwork/spec';
 import { at, InputError } from '@shiftwork/util';
-import { type RestoreKind, restoreKind } from './kind';
+import { z } from 'zod';
 
-async function run(job: JobContext<RestoreKind>) {
-  const { inputs, params, device } = job;
+const kind = defineKind({
+  name: 'restore-batch-norm',
+  description: 'Give a model back the batch norm that its export folded away.',
+  execution: 'compute',
+  inputs: z.strictObject({
+    model: ml.modelInput.describe('A classifier whose batch norm was folded.'),
+    data: dataInput.describe('Rows like those it was trained on. They need no labels.'),
+  }),
+  params: z.strictObject({ batchSize: ml.batchSize(100) }),
+  outputs: {
+    model: { type: 'model', description: 'The same function, with batch norm after each layer.' },
+  },
+});
+
+type Job = JobContext<typeof kind>;
+
+async function run(job: Job) {
+  const { inputs, params } = job;
   const { data } = await ml.loadDatasets(job, { data: inputs.data });
   // Labels play no part, and may be of other classes than the model's.
   const unlabelled = { ...data, columns: {} };
@@ -14,8 +31,7 @@ async function run(job: JobContext<RestoreKind>) {
   const dataset = ml.fitData(unlabelled, classifier, job.warn);
   const layers = requireFoldedLayers(classifier);
 
-  const reference = { dataset, batchSize: params.batchSize };
-  const norms = await ml.measureLayers(classifier, layers, reference, device);
+  const norms = await ml.measureLayers(classifier, layers, dataset, job);
   const restored = ml.withNorms(classifier, norms);
   await job.output('model', ml.modelOutput(restored));
 
@@ -41,7 +57,7 @@ function largestDifference(first: Tensor, second: Tensor): number {
   return gaps.reduce((most, gap) => Math.max(most, gap));
 }
 
-export const restoreBatchNorm = implement(restoreKind, {
+export const restoreBatchNorm = implement(kind, {
   requires: ml.classifierThat(requireFoldedLayers),
   run,
 });

@@ -1,7 +1,10 @@
-import { dataInput } from '@shiftwork/datasets';
-import { optimizers } from '@shiftwork/ml';
+import { dataInput, type DataInput, type Dataset, loadDataset } from '@shiftwork/datasets';
+import type { Context } from '@shiftwork/job-runtime';
+import { type Classifier, fitData, loadNamedDatasets, optimizers } from '@shiftwork/ml';
 import { oneOrNamed, type Preset, type WrittenSections } from '@shiftwork/spec';
-import type { FieldError } from '@shiftwork/util';
+import { type FieldError, mapValues } from '@shiftwork/util';
+
+// What the kinds that train for OOD detection share: their optimiser, and their OOD sets.
 
 /** All three papers train from scratch at this rate, which would undo a trained model. */
 const PAPERS_RATE = 0.1;
@@ -33,4 +36,23 @@ export const testInputs = {
 export function checkTestInputs(inputs: { test?: unknown; ood?: unknown }): FieldError[] {
   const message = 'needs inputs.test, the in-distribution rows to tell it from.';
   return inputs.ood && !inputs.test ? [{ path: 'inputs.ood', message }] : [];
+}
+
+/** Rows of none of the classifier's classes, so whatever labels they have are dropped. */
+function asOod(job: Context, dataset: Dataset, classifier: Classifier): Dataset {
+  return fitData({ ...dataset, columns: {} }, classifier, job.warn);
+}
+
+export async function loadOutliers(job: Context, classifier: Classifier, given?: DataInput) {
+  return given && asOod(job, await loadDataset(job, given, 'inputs.outliers'), classifier);
+}
+
+export async function loadOodSets(
+  job: Context,
+  classifier: Classifier,
+  given: DataInput | Record<string, DataInput> | undefined,
+  path: string,
+): Promise<Record<string, Dataset>> {
+  const sets = await loadNamedDatasets(job, given, path);
+  return mapValues(sets, (dataset) => asOod(job, dataset, classifier));
 }

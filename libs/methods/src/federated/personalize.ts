@@ -1,14 +1,43 @@
-import { labelsOf, openArrays, writeNpz } from '@shiftwork/datasets';
+import { dataInput, openArrays, writeNpz } from '@shiftwork/datasets';
 import { floatsOf, type Parameter, sameShape, tensor, type Weights } from '@shiftwork/engine';
 import { fileOutput, implement, type JobContext, tableOutput } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
-import type { LocalContent, Summary } from '@shiftwork/spec';
-import { at, explaining, InputError, lookUp, mapValues, prefixKeys } from '@shiftwork/util';
-import { Personalizer } from '../atp/atp';
-import { matchRates, readRatesFile } from '../atp/rates-file';
-import { type PersonalizeKind, personalizeKind } from './kind';
+import { count, defineKind, fileInput, type LocalContent, type Summary } from '@shiftwork/spec';
+import { at, InputError, lookUp, mapValues, prefixKeys } from '@shiftwork/util';
+import { z } from 'zod';
+import { MODES, paper, Personalizer } from './atp/atp';
+import { matchRates, readRatesFile } from './atp/rates-file';
 
-type Job = JobContext<PersonalizeKind>;
+const kind = defineKind({
+  name: 'federated.personalize',
+  description:
+    "Adapt a classifier to one new client's rows with ATP's rates. No labels are needed.",
+  paper,
+  execution: 'compute',
+  inputs: z.strictObject({
+    model: ml.modelInput.describe('The global classifier.'),
+    rates: fileInput.describe('The output "rates" of a federated.atp job.'),
+    data: dataInput.describe("The client's rows, in the order in which they arrive."),
+    state: fileInput.optional().describe("An earlier job's state, to go on with the same client."),
+  }),
+  params: z.strictObject({
+    mode: z
+      .enum(MODES)
+      .default('online')
+      .describe('Whether a batch is predicted with all batches so far in view, or only itself.'),
+    batchSize: count
+      .optional()
+      .describe('Rows in a batch. The default is what the rates were learned with.'),
+    precision: ml.precision,
+  }),
+  outputs: {
+    predictions: { type: 'table', description: "Each row's predicted class and confidence." },
+    model: { type: 'model', description: 'The classifier, adapted to all batches together.' },
+    state: { type: 'file', description: 'The mean direction and the count of batches, as NPZ.' },
+  },
+});
+
+type Job = JobContext<typeof kind>;
 
 const STATE_VERSION = 1;
 
@@ -50,9 +79,8 @@ async function readState(
 }
 
 async function loadRates(job: Job, given: ml.Classifier) {
-  const content = await job.files.open(job.inputs.rates.from);
   const { sha256 } = await job.files.open(job.inputs.model.from);
-  return explaining(`inputs.rates (${content.filename})`, async () => {
+  return ml.readInput(job.files, job.inputs.rates.from, 'inputs.rates', async (content) => {
     const file = await readRatesFile(content);
     const isSameModel = file.model === sha256;
     const classifier = isSameModel ? ml.withNorms(given, file.norms) : given;
@@ -67,9 +95,12 @@ async function loadRates(job: Job, given: ml.Classifier) {
 async function loadHistory(job: Job, modules: Parameter[]): Promise<ml.WeightsMean> {
   const history = new ml.WeightsMean(job.device);
   if (job.inputs.state) {
-    const content = await job.files.open(job.inputs.state.from);
-    const { batches, directions } = await explaining(`inputs.state (${content.filename})`, () =>
-      readState(content, job.files.cacheFolder, modules),
+    const read = (file: LocalContent) => readState(file, job.files.cacheFolder, modules);
+    const { batches, directions } = await ml.readInput(
+      job.files,
+      job.inputs.state.from,
+      'inputs.state',
+      read,
     );
     await history.add(directions, batches);
   }
@@ -101,7 +132,7 @@ async function run(job: Job): Promise<Summary> {
     job.progress(at(rows, 0), data.length, 'rows');
     return personalizer.predict(rates, inputs, history, [job.params.mode]);
   });
-  const predictions = ml.toPredictions(at(logits, 0), data.columns.class && labelsOf(data));
+  const predictions = ml.predictionsOn(data, at(logits, 0));
   await job.output('predictions', tableOutput(ml.predictionRows(predictions, data, classifier)));
 
   const directions = await history.read();
@@ -115,4 +146,4 @@ async function run(job: Job): Promise<Summary> {
   return summarize(predictions, await ml.inferPredictions(pass, classifier, data));
 }
 
-export const personalize = implement(personalizeKind, { requires: ml.classifierThat(), run });
+export const personalize = implement(kind, { requires: ml.classifierThat(), run });
