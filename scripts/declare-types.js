@@ -19,8 +19,12 @@ const options = {
   paths: {
     '@shiftwork/*': [resolve('libs/*/src/index.ts')],
     '@shiftwork/ml/*': [resolve('libs/ml/src/*/index.ts')],
+    '@shiftwork/methods/*': [resolve('libs/methods/src/*.ts')],
   },
 };
+
+const imported = new Set();
+const written = new Set();
 
 /** Our packages are not published, and Node's resolution wants extensions. */
 function withFileImports(text, source) {
@@ -29,12 +33,14 @@ function withFileImports(text, source) {
     if (!resolvedModule) {
       return whole;
     }
+    imported.add(resolvedModule.resolvedFileName);
     const path = relative(dirname(source), resolvedModule.resolvedFileName);
     return `${keyword}'./${path.replace(/\.ts$/, '.js')}'`;
   });
 }
 
 function write(path, text, _byteOrderMark, _onError, [source]) {
+  written.add(source.fileName);
   mkdirSync(dirname(path), { recursive: true });
   writeFileSync(path, withFileImports(text, source.fileName));
 }
@@ -44,5 +50,12 @@ const entries = ENTRIES.map((path) => resolve(path));
 const { diagnostics } = ts.createProgram(entries, options).emit(undefined, write);
 if (diagnostics.length > 0) {
   console.error(ts.formatDiagnostics(diagnostics, ts.createCompilerHost(options)));
+  process.exit(1);
+}
+
+// A user's compiler would take all that such a file exports for `any`, and say nothing.
+const missing = [...imported].filter((file) => !written.has(file));
+if (missing.length > 0) {
+  console.error(`No types were written for ${missing.join(', ')}. Add each to "paths" here.`);
   process.exit(1);
 }
