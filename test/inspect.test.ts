@@ -12,6 +12,7 @@ it("shows a model's tensors, norm layers and activations, and what cannot use it
   expect(stdout).toMatch(/encoder.ln +LayerNormalization/);
   expect(stdout).toMatch(/Softmax +\[1, 2, 17, 17\] +yes/);
   expect(stdout).toMatch(/Cannot: .*bn-adapt.*\n +It needs batch norm/);
+  expect(stdout).toMatch(/Can: adapters source, .*tent, .*\n +Can: detectors msp, /);
 });
 
 it('shows what it understands of a table', async () => {

@@ -197,6 +197,7 @@ describe.skipIf(!PYTHON)('the manual', () => {
     const row = (method) => `\\s*${method}( +[\\d.]+ ± [\\d.]+){2}\\n`;
     const rows = ['source', 'bn-adapt', 'tent'].map(row).join('');
     expect(printed.join('')).toMatch(new RegExp(`method +1 +3\\n${rows}`));
+    expect(printed.join('')).toMatch(/severity +finished\n.*\n.*\n"shiftwork export JOB/);
     expect(readFileSync(join(folder, 'table.tex'), 'utf8')).toMatch(
       /\\toprule.*\\textbf|\\mathbf/s,
     );

@@ -82,8 +82,20 @@ function activations(inspection: Inspection): string {
 function methods({ uses }: Inspection): string {
   const groups = [...groupBy(uses, ({ obstacle }) => obstacle)];
   const lines = groups.map(([obstacle, group]) => {
-    const names = group.map(({ method }) => method).join('; ');
-    return obstacle ? `  Cannot: ${names}\n    ${printable(obstacle)}` : `  Can: ${names}`;
+    const lists = listsOf(group.map(({ method }) => method));
+    return obstacle
+      ? `  Cannot: ${lists.join('; ')}\n    ${printable(obstacle)}`
+      : lists.map((list) => `  Can: ${list}`).join('\n');
   });
   return [paint('bold', 'Methods that can use it'), ...lines].join('\n');
+}
+
+/** One list for the kinds, and one for each family, whose members come as "adapter tent". */
+function listsOf(methods: string[]): string[] {
+  const families = groupBy(methods, (method) => /^(adapter|detector) /.exec(method)?.[1]);
+  return [...families].map(([family, members]) =>
+    family
+      ? `${family}s ${members.map((member) => member.slice(family.length + 1)).join(', ')}`
+      : members.join('; '),
+  );
 }

@@ -6,6 +6,7 @@ import { printable } from './text';
 
 const TRIALS_SHOWN = 10;
 const RUNGS_SHOWN = 8;
+const METRICS_SHOWN = 6;
 
 const HEADINGS = {
   pareto: 'The Pareto front:\n',
@@ -22,24 +23,29 @@ export async function describeTrials(client: Client, job: Job): Promise<string[]
       const shown =
         kind === 'trials'
           ? leadersOf(table)
-          : { ...table, rows: table.rows.slice(0, TRIALS_SHOWN) };
+          : { ...table, rows: table.rows.slice(0, TRIALS_SHOWN), hint: '' };
       const hidden = table.rows.length - TRIALS_SHOWN;
       const more = hidden > 0 ? `\n${hidden} more are in the output "${printable(name)}".` : '';
-      sections.push((lookUp(HEADINGS, kind) ?? '') + formatTable(shown) + more);
+      sections.push((lookUp(HEADINGS, kind) ?? '') + formatTable(shown) + more + shown.hint);
     }
   }
   return sections;
 }
 
-/** Where there is an objective, the other metrics are left out. So are empty columns. */
-function leadersOf({ columns, rows }: Table): Pick<Table, 'columns' | 'rows'> {
+/** Metrics are left out where there is an objective, or they are too many. So are empty columns. */
+function leadersOf({ columns, rows }: Table): Pick<Table, 'columns' | 'rows'> & { hint: string } {
   const shown = rows.slice(0, TRIALS_SHOWN);
-  const end = columns.includes('deviation')
-    ? columns.indexOf('finished') + 1
-    : columns.lastIndexOf('jobs');
+  const [first, last] = [columns.indexOf('finished') + 1, columns.lastIndexOf('jobs')];
+  const isRanked = columns.includes('deviation');
+  const isTooWide = !isRanked && last - first > METRICS_SHOWN;
+  const end = isRanked || isTooWide ? first : last;
   const isKept = (_: unknown, index: number) =>
     index < end && shown.some((row) => row[index] !== null);
-  return { columns: columns.filter(isKept), rows: shown.map((row) => row.filter(isKept)) };
+  return {
+    columns: columns.filter(isKept),
+    rows: shown.map((row) => row.filter(isKept)),
+    hint: isTooWide ? '\n"shiftwork export JOB -m METRIC" makes a table of their metrics.' : '',
+  };
 }
 
 export async function describeReuse(client: Client, job: Job): Promise<string> {

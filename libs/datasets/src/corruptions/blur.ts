@@ -86,6 +86,7 @@ function scatterPixels(image: Tensor, reach: number, random: Random): void {
   }
 }
 
+/** A one-sided Gaussian streak stands in for ImageMagick's. The two have not been compared. */
 export const motionBlur = graded(
   {
     cifar: [
