@@ -100,6 +100,33 @@ describe('two normal classes at -1 and 1, with the deviation 0.8', () => {
     expect(Math.abs(learned.rate - rate)).toBeLessThan(0.2);
   });
 
+  const learn = (model, lr) =>
+    run({
+      kind: 'federated.atp',
+      inputs: {
+        model: { from: model, asIs: true },
+        sources: dataOf([{ positives: 1 / 6 }, { positives: 5 / 6 }], 100),
+      },
+      params: { rounds: 3, baselines: [], lr },
+    });
+
+  it('starts again more slowly when the rates diverge, and says so', async () => {
+    const { outputs, summary, warnings } = await learn(model, 81);
+    const [, lower] = /diverged with an lr of 81, so they were learned with (\d+)\.$/.exec(
+      warnings,
+    );
+    const direct = await learn(model, Number(lower));
+    expect(direct.warnings).toEqual([]);
+    expect(outputs.rates).toEqual(direct.outputs.rates);
+    expect(summary['train/loss']).toBeLessThan(2 * Math.LN2);
+  });
+
+  it('does not take a model that is bad from the start for one that diverges', async () => {
+    const { summary, warnings } = await learn(fileWith(oneBatchNorm(-10).write()), 1e-4);
+    expect(summary['train/loss']).toBeGreaterThan(5);
+    expect(warnings).toEqual([]);
+  });
+
   const data = dataOf([{ positives: 5 / 6 }], 12_000);
 
   it.each([

@@ -10,8 +10,8 @@ it.each([
   [1_000_000, 4],
 ])('with %i bytes, three rounds over four batches compute %i directions', async (bytes, wanted) => {
   let computed = 0;
-  const directionOf = () => ({ weight: filled([10_000], computed++) });
-  const cache = new DirectionCache(new Device(), { directionOf }, bytes);
+  const directionAndLossOf = () => ({ directions: { weight: filled([10_000], computed++) } });
+  const cache = new DirectionCache(new Device(), { directionAndLossOf }, bytes);
   const data = {
     shape: [1],
     columns: { class: { names: ['a'], codes: [0, 0] } },

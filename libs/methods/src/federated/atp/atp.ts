@@ -44,14 +44,15 @@ interface Adaptable {
  * A batch's direction h. A trained tensor descends the entropy (Eq. 4), and a running statistic
  * moves to the batch's (Eq. 5). The pass itself normalises with the stored statistics.
  */
-function direction({ classifier, modules }: Adaptable, inputs: Value): ops.WeightValues {
+function direction({ classifier, modules }: Adaptable, inputs: Value) {
   const trained = modules.filter((module) => !ops.isStatistic(module));
   const weights = mapValues(classifier.model.weights(trained), ops.constant);
   const offsets: ops.WeightValues = {};
   const logits = classifier.logits(inputs, { weights, batchNorm: recordingOffsets(offsets) });
   const descents = mapValues(ops.gradient(ops.mean(ml.entropy(logits)), weights), neg);
   const all = { ...descents, ...offsets };
-  return Object.fromEntries(modules.map(({ name }) => [name, entry(all, name)]));
+  const directions = Object.fromEntries(modules.map(({ name }) => [name, entry(all, name)]));
+  return { directions, logits };
 }
 
 function recordingOffsets(offsets: ops.WeightValues): ops.BatchNormMode {
@@ -90,7 +91,7 @@ export function refine(
     directions,
     batch,
   }: { rates: Value; directions: ops.WeightValues; batch: ops.Traced<ml.Batch> },
-  lr: number,
+  lr: Value | number,
 ) {
   const { weights, floored } = adapt(adaptable, rates, directions);
   const logits = adaptable.classifier.logits(batch.inputs, { weights });
@@ -112,11 +113,17 @@ type Mode = (typeof MODES)[number];
 /** Applies learned rates to batches that have no labels. Directions never leave the device. */
 export class Personalizer {
   readonly directionOf;
+  /** For a labelled batch, with the unadapted model's loss on it. */
+  readonly directionAndLossOf;
   readonly adaptedWeights;
   private readonly adaptedLogits;
 
   constructor(adaptable: Adaptable, device: ops.Device) {
-    this.directionOf = ml.jit(device, (inputs: Value) => direction(adaptable, inputs));
+    this.directionOf = ml.jit(device, (inputs: Value) => direction(adaptable, inputs).directions);
+    this.directionAndLossOf = ml.jit(device, ({ inputs, labels }: ops.Traced<ml.Batch>) => {
+      const { directions, logits } = direction(adaptable, inputs);
+      return { directions, unadaptedLoss: ops.mean(ml.crossEntropy(logits, labels)) };
+    });
     const weightsOf = (rates: Value, directions: ops.WeightValues) =>
       adapt(adaptable, rates, directions).weights;
     this.adaptedWeights = ml.jit(device, weightsOf);
@@ -153,6 +160,7 @@ const MOST_OF_A_SHARE = 1 / 4;
 export interface DirectedBatch {
   batch: ml.Batch;
   directions: ops.Weights;
+  unadaptedLoss: ops.Tensor;
 }
 
 /**
@@ -166,7 +174,7 @@ export class DirectionCache {
 
   constructor(
     private readonly device: ops.Device,
-    private readonly personalizer: Pick<Personalizer, 'directionOf'>,
+    private readonly personalizer: Pick<Personalizer, 'directionAndLossOf'>,
     bytes: number,
   ) {
     this.freeBytes = Math.min(bytes, (device.memoryLimit ?? Infinity) * MOST_OF_A_SHARE);
@@ -180,13 +188,13 @@ export class DirectionCache {
       return cached;
     }
     const batch = await ml.Loader.streaming(this.device).batch(data, rows);
-    const directions = this.personalizer.directionOf(batch.inputs);
-    const tensors = [batch.inputs, batch.labels, ...Object.values(directions)];
+    const directed = { batch, ...this.personalizer.directionAndLossOf(batch) };
+    const tensors = [batch.inputs, batch.labels, ...Object.values(directed.directions)];
     const bytes = sumOf(tensors.map((tensor) => ops.byteLengthOf(tensor) + TENSOR_OVERHEAD_BYTES));
     if (bytes <= this.freeBytes) {
       this.freeBytes -= bytes;
-      this.entries.set(key, ops.keep(this.device.upload({ batch, directions })));
+      this.entries.set(key, ops.keep(this.device.upload(directed)));
     }
-    return { batch, directions };
+    return directed;
   }
 }

@@ -43,7 +43,11 @@ const params = z.strictObject({
   localEpochs: count.default(1).describe("A client's passes over its rows in a round."),
   batchSize: batchSize(20),
   precision,
-  lr: nonNegativeNumber.default(0.1).describe('The learning rate of the rates.'),
+  lr: nonNegativeNumber
+    .default(0.1)
+    .describe(
+      'The learning rate of the rates. If they diverge, they start again at a third of it.',
+    ),
   shuffle: z.boolean().default(true).describe("False keeps each client's own order."),
   directionCache: bytes
     .prefault('256MiB')

@@ -61,8 +61,8 @@ export async function load(job: Env) {
     history: new ml.WeightsMean(job.device),
     personalizer,
     directedBatches: new DirectionCache(job.device, personalizer, job.params.directionCache),
-    refine: ml.jit(job.device, (rates: Value, directed: Traced<DirectedBatch>) =>
-      refine(adaptable, { rates, ...directed }, job.params.lr),
+    refine: ml.jit(job.device, (rates: Value, directed: Traced<DirectedBatch>, lr: Value) =>
+      refine(adaptable, { rates, ...directed }, lr),
     ),
   };
 }

@@ -1,10 +1,21 @@
 import { type Dataset, labelsOf } from '@shiftwork/datasets';
-import { type AnyTensor, floatsOf, numberOf, tensor } from '@shiftwork/engine';
+import { type AnyTensor, floatsOf, numberOf, scalar, tensor } from '@shiftwork/engine';
 import { defineTask, implement } from '@shiftwork/job-runtime';
 import * as ml from '@shiftwork/ml';
 import type { Random } from '@shiftwork/random';
 import type { Summary } from '@shiftwork/spec';
-import { at, entry, inTurn, mapValues, meanOf, prefixKeys, range } from '@shiftwork/util';
+import {
+  at,
+  entry,
+  formatNumber,
+  InputError,
+  inTurn,
+  mapValues,
+  meanOf,
+  omit,
+  prefixKeys,
+  range,
+} from '@shiftwork/util';
 import { type Adapter, type AdapterContext, AdapterRun, requireBatchNorm } from '../../adaptation';
 import { drawCohort } from '../cohort';
 import { atpKind, type Env, type Job, USUAL_COHORT } from './kind';
@@ -16,23 +27,41 @@ interface Saved {
   rates: Float32Array;
   /** Of the last round. */
   training: Summary;
+  /** How often the rates have diverged. */
+  restarts?: number;
+  /** Over the rounds so far, the sum of the loss less the tolerated one. */
+  excess?: number;
 }
+
+interface Start {
+  rates: Float32Array;
+  lr: number;
+}
+
+/** The paper's learning rate is too high for some networks. Each restart divides it by this. */
+const SLOWING = 3;
+const MOST_RESTARTS = 6;
+
+/** Rates have diverged if they raise the loss far beyond the unadapted model's, or are huge. */
+const toleratedLoss = (unadapted: number) => 1.5 * unadapted + 0.05;
+const LARGEST_RATE = 1e4;
 
 /** Algorithm 1: ClientTrain. */
 const refineRates = defineTask({
   name: 'refine-rates',
   setup: load,
-  async run({ sources, directedBatches, refine }, index: number, start: Float32Array, task) {
+  async run({ sources, directedBatches, refine }, index: number, start: Start, task) {
     const { params, device } = task;
     const { data } = sources.at(index);
     const passes = range(params.localEpochs).flatMap(() => ml.batchRows(data, params.batchSize));
-    const rates = device.hold(tensor(start));
+    const rates = device.hold(tensor(start.rates));
     let means = ml.NO_MEANS;
     for (const rows of passes) {
       const watched = await device.scope(async () => {
-        const refined = refine(rates.current, await directedBatches.get(index, data, rows));
+        const directed = await directedBatches.get(index, data, rows);
+        const refined = refine(rates.current, directed, scalar(start.lr));
         rates.replace(refined.rates);
-        return device.read(refined.watched);
+        return device.read({ ...refined.watched, unadaptedLoss: directed.unadaptedLoss });
       });
       means = ml.addToMeans(means, mapValues(watched, numberOf), rows.length);
     }
@@ -41,18 +70,35 @@ const refineRates = defineTask({
 });
 
 /** Algorithm 1: a round of ServerTrain. The new rates are the plain mean of the cohort's. */
-async function runRound(job: Job, sourceCount: number, { round, rates }: Saved): Promise<Saved> {
+async function runRound(job: Job, sourceCount: number, round: number, start: Start) {
   const cohort = drawCohort(job, job.params.cohort ?? USUAL_COHORT, sourceCount, round);
   const refined: Float32Array[] = [];
   let means = ml.NO_MEANS;
-  for await (const update of job.map(refineRates, cohort, rates)) {
+  for await (const update of job.map(refineRates, cohort, start)) {
     refined.push(update.rates);
     means = ml.addToMeans(means, update.means.values, update.means.weight);
   }
-  const averaged = rates.map((_, module) => meanOf(refined.map((own) => at(own, module))));
-  const hasDiverged = !averaged.every(Number.isFinite);
-  ml.requireFiniteLoss(hasDiverged ? NaN : means.values.loss, `in round ${round + 1}`);
-  return { round: round + 1, rates: averaged, training: prefixKeys('train', means.values) };
+  const rates = start.rates.map((_, module) => meanOf(refined.map((own) => at(own, module))));
+  return { rates, means: means.values };
+}
+
+/** The state after one more round, or the first state again if the rates have diverged. */
+async function advance(job: Job, sourceCount: number, state: Saved): Promise<Saved> {
+  const { round, restarts = 0 } = state;
+  const lr = job.params.lr / SLOWING ** restarts;
+  const { rates, means } = await runRound(job, sourceCount, round, { rates: state.rates, lr });
+  // A sum, since one small cohort may do badly by chance. NaN fails both comparisons.
+  const excess =
+    (state.excess ?? 0) + entry(means, 'loss') - toleratedLoss(entry(means, 'unadaptedLoss'));
+  if (excess <= 0 && rates.every((rate) => Math.abs(rate) < LARGEST_RATE)) {
+    const training = prefixKeys('train', omit(means, ['unadaptedLoss']));
+    return { round: round + 1, rates, training, restarts, excess };
+  }
+  if (restarts === MOST_RESTARTS) {
+    const fault = `The rates diverged in round ${round + 1}, even with an lr of ${formatNumber(lr)}`;
+    throw new InputError(`${fault}. Lower the learning rate.`);
+  }
+  return { round: 0, rates: new Float32Array(rates.length), training: {}, restarts: restarts + 1 };
 }
 
 async function learnRates(job: Job): Promise<Saved> {
@@ -65,10 +111,16 @@ async function learnRates(job: Job): Promise<Saved> {
     state = start;
   }
   while (state.round < job.params.rounds) {
-    state = await runRound(job, sources.count, state);
+    state = await advance(job, sources.count, state);
     job.report(state.round, state.training);
     job.progress(state.round, job.params.rounds, 'rounds');
     await job.checkpoint(state);
+  }
+  if (state.restarts) {
+    const lower = formatNumber(job.params.lr / SLOWING ** state.restarts);
+    job.warn(
+      `The rates diverged with an lr of ${job.params.lr}, so they were learned with ${lower}.`,
+    );
   }
   await job.checkpointNow(state);
   return state;
