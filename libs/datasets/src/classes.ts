@@ -37,14 +37,19 @@ export function withClasses(dataset: Dataset, classes: Classes): Dataset {
   if (!column) {
     return dataset;
   }
-  const known = goesByName(column, classes) ? classes : numberedClasses(classes.names.length);
-  const { codes } = recodeLabels(column, known.names);
+  const codes = codesAmong(column, classes);
   const stray = codes.indexOf(-1);
   if (stray >= 0) {
     const label = at(column.names, at(column.codes, stray));
     throw new InputError(`${dataset.name}: ${explainStray(label, column, classes)}`);
   }
   return withColumns(dataset, { class: { ...classes, codes } });
+}
+
+/** Each row's index among the classes, or -1. */
+export function codesAmong(column: Column, classes: Classes) {
+  const known = goesByName(column, classes) ? classes : numberedClasses(classes.names.length);
+  return recodeLabels(column, known.names).codes;
 }
 
 /** Classes may be named by numbers, such as angles. Other numbers are positions where they can be. */

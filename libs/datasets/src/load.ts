@@ -1,12 +1,12 @@
 import type { Random, RandomKey } from '@shiftwork/random';
 import type { InputFiles } from '@shiftwork/spec';
 import { InputError } from '@shiftwork/util';
-import { withClasses } from './classes';
 import { constantColumn } from './columns';
 import { corrupt } from './corruptions/corrupt';
 import { COLUMN_NAMES, type Dataset } from './dataset';
 import type { DataInput } from './input';
 import { recodeLabels, withoutVariants } from './labels';
+import { withListedClasses } from './listed-classes';
 import { stemOf } from './names';
 import { outline } from './outline';
 import { selectRows } from './select';
@@ -28,13 +28,18 @@ export async function loadDataset(
   name: string,
 ): Promise<Dataset> {
   const { classes, corruption, asIs } = input;
-  const label = (part: Dataset) =>
-    classes ? withClasses(part, { names: classes, named: true }) : part;
-  const parts = await readParts(context, input, name);
+  const read = await readParts(context, input, name);
+  const { parts, selection } = classes
+    ? withListedClasses(read, classes, input)
+    : { parts: read, selection: input };
   const isStretched = asIs || input.crop === false;
   const isFramed = input.resize !== undefined || input.crop !== undefined;
-  const joined = { ...concatenate(parts.map(label)), asIs, isStretched, isFramed };
-  const selected = selectRows(classes || asIs ? joined : withOneSpelling(joined), input, context);
+  const joined = { ...concatenate(parts), asIs, isStretched, isFramed };
+  const selected = selectRows(
+    classes || asIs ? joined : withOneSpelling(joined),
+    selection,
+    context,
+  );
   for (const column of COLUMN_NAMES) {
     if (!selected.columns[column] && parts.some((part) => part.columns[column])) {
       context.warn(`Only some files of ${name} give each row's ${column}, so none is used.`);

@@ -18,6 +18,8 @@ describe('selecting rows', () => {
     [{ where: { class: 'dog', domain: 'day' } }, [1, 3, 5, 7]],
     [{ where: { class: 1, client: [10, 13] } }, [1, 3, 15, 17, 19]],
     [{ exclude: { class: 'dog', domain: 'night' } }, [0, 2, 4, 6]],
+    [{ classes: ['dog', 'fox'], where: { class: 'dog', domain: 'day' } }, [1, 3, 5, 7]],
+    [{ classes: ['cat', 'fox'], exclude: { class: 'dog', domain: 'night' } }, [0, 2, 4, 6]],
     [{ range: [17, 20] }, [17, 18, 19]],
     [{ range: [1, 3], exclude: { client: 10 }, where: { class: 'cat' } }, [8, 10]],
   ])('%j', async (fields, rows) => {
@@ -59,6 +61,7 @@ describe('selecting rows', () => {
     [{ split: [0, 0.5], sample: 11 }, 'asks for 11 rows, but there are only 10'],
     [{ exclude: { class: ['cat', 'dog'] } }, 'no row is left'],
     [{ classes: ['cat', 'dogs'] }, 'the class "dog" is not one of those expected'],
+    [{ classes: ['cat', 'fox'], exclude: { class: 'cat' } }, 'the class "dog" is not one of those'],
     [{ corruption: 'fog' }, 'images are needed'],
     [{ from: numberedFile(2), where: { client: 1 } }, 'gives no client for its rows'],
     [{ labels: [from, from] }, 'needs one file for each'],
