@@ -19,7 +19,9 @@ const reporting = script(
 afterAll(() => runCli(['down'], settings));
 
 it('runs the demo, in which ATP beats no adaptation, and leaves no process behind', async () => {
-  const demo = startCli(['demo'], settings);
+  const shorter = ['global.params.rounds=10', 'rates.params.rounds=30'];
+  const sets = shorter.flatMap((change) => ['--set', `params.steps.${change}`]);
+  const demo = startCli(['demo', ...sets], settings);
   await demo.untilPrinted(/rates: \d+\/30 rounds/);
   const processes = descendantsOf(demo.child.pid);
   expect(await demo.ended).toBe(0);
@@ -29,6 +31,8 @@ it('runs the demo, in which ATP beats no adaptation, and leaves no process behin
   expect(accuracyOf('source')).toBeGreaterThan(0.7);
   expect(accuracyOf('atp-batch')).toBeGreaterThan(accuracyOf('source'));
   expect(accuracyOf('atp-online')).toBeGreaterThan(accuracyOf('source'));
+  const gain = (100 * (accuracyOf('atp-online') - accuracyOf('source'))).toFixed(2);
+  expect(demo.stdout).toContain(`${gain} points more than`);
   const [, folder] = /open the results.*\n +(.*)/.exec(demo.stdout);
   expect(readdirSync(folder)).toEqual(
     expect.arrayContaining(['global-model.onnx', 'rates-comparison.csv', 'rates-rates.json']),

@@ -12,7 +12,7 @@ const EXAMPLES = join(ROOT, 'examples');
 
 /** Examples, or folders of them, that another test runs for purposes of its own. */
 const RUN_ELSEWHERE = {
-  'demo.yaml': { test: 'cli.test.ts', by: "startCli(['demo']" },
+  'demo.yaml': { test: 'cli.test.ts', by: "startCli(['demo'," },
   'own-methods/compare.yaml': { test: 'own-methods.test.ts', by: 'own-methods/compare.yaml' },
   'plugin/fed-median.yaml': { test: 'plugins.test.ts', by: 'fed-median.yaml' },
   'plugin/methods/compare.yaml': { test: 'plugins.test.ts', by: 'methods/compare.yaml' },

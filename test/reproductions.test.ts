@@ -6,6 +6,7 @@ import { Catalog, mapAllSources, resolveSpec, validate } from '@shiftwork/spec';
 import { mapValues } from '@shiftwork/util';
 import { describe, expect, it } from 'vitest';
 import { definitionSchema } from '../apps/cli/src/reproductions/definition';
+import { concludeDemo } from '../apps/cli/src/reproductions/demo-conclusion';
 import { readFigures } from '../apps/cli/src/reproductions/figures';
 import * as jobs from '../apps/cli/src/reproductions/job';
 import { readReproductions } from '../apps/cli/src/reproductions/library';
@@ -121,4 +122,23 @@ describe('a small definition', () => {
     const checks = [{ row: 'new', columns: 'accuracy', above: 'odl' }];
     expect(() => validate(definitionSchema, { ...written, checks })).toThrow('"odl" is unknown');
   });
+});
+
+it.each([
+  [[0.7, 0.71, 0.72], '71.00%', '21.00 points more', 'It beats the best baseline, em (60.00%).'],
+  [[0.5, 0.6, 0.73], '61.00%', '11.00 points more', 'cannot tell it from the best baseline, em'],
+  [[0.4, 0.41, 0.42], '41.00%', '9.00 points less', 'The best baseline, em (60.00%), beats it.'],
+])("says what the demo shows when ATP's clients have %j", (accuracies, ...parts) => {
+  const columns = [
+    'client',
+    'corruption',
+    'rows',
+    'source',
+    'tent',
+    'em',
+    'atp-batch',
+    'atp-online',
+  ];
+  const rows = accuracies.map((own, client) => [client, 'fog', 200, 0.5, 0.3, 0.6, 0.9, own]);
+  parts.forEach((part) => expect(concludeDemo({ columns, rows })).toContain(part));
 });

@@ -1,9 +1,15 @@
 import { mkdir, writeFile } from 'node:fs/promises';
 import { extname, join } from 'node:path';
-import type { Job } from '@shiftwork/spec';
+import { type Job, tableSchema } from '@shiftwork/spec';
 import type { Server } from '../connect';
 import { inHome, packaged } from '../paths';
+import { concludeDemo } from '../reproductions/demo-conclusion';
 import { run } from './run';
+
+const NEXT_STEPS = `What to try next:
+  npx shiftwork demo --set vars.shift.name=feature   only the images shift, not the mix of classes
+  npx shiftwork reproduce                            the main tables of 22 papers
+  npx shiftwork init adapt                           a spec for a model and data of your own`;
 
 export interface DemoOptions {
   set?: string[];
@@ -11,7 +17,12 @@ export interface DemoOptions {
 
 export async function demo({ set }: DemoOptions): Promise<void> {
   console.error('Federated averaging, then ATP, on Fashion-MNIST clients with shifted data.\n');
-  await run(packaged('examples/demo.yaml'), { set }, saveResults);
+  await run(packaged('examples/demo.yaml'), { set }, async (server, job) => {
+    const clients = await server.client.output(job.id, 'rates/clients');
+    console.log(`\n${concludeDemo(tableSchema.parse(await clients.json()))}`);
+    await saveResults(server, job);
+    console.log(`\n${NEXT_STEPS}`);
+  });
 }
 
 async function saveResults({ client, url, isEmbedded }: Server, job: Job): Promise<void> {

@@ -35,7 +35,7 @@ export function compare(checks: Check[], figures: Figures): Comparison[] {
 }
 
 /** A one-sided paired t-test in each direction. One seed has no spread, so its sign decides. */
-function judge(leads: number[]): Verdict {
+export function judge(leads: number[]): Verdict {
   const { length } = leads;
   const error = length > 1 ? sampleStandardDeviation(leads) / Math.sqrt(length) : 0;
   const reach = error > 0 ? studentt.inv(CONFIDENCE, length - 1) * error : 0;
