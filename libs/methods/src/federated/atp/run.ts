@@ -103,7 +103,7 @@ async function advance(job: Job, sourceCount: number, state: Saved): Promise<Sav
 
 async function learnRates(job: Job): Promise<Saved> {
   const { sources, modules } = await job.once(load);
-  const start = { round: 0, rates: new Float32Array(modules.length), training: {} };
+  const start: Saved = { round: 0, rates: new Float32Array(modules.length), training: {} };
   let state = (await job.restore<Saved>()) ?? start;
   if (state.rates.length !== modules.length) {
     // Version 0.1.0 also had a rate for an attention mask of zeros, and did not say which is whose.
