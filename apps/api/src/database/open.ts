@@ -14,6 +14,9 @@ import { PROBING } from './probes';
 const onConnect = (client: pg.ClientBase) =>
   client.query(`SET idle_in_transaction_session_timeout = '60s'`);
 
+/** A new connection costs PostgreSQL a process, and must plan each prepared statement again. */
+const IDLE_MS = 300_000;
+
 class SnakeCaseColumns extends DefaultNamingStrategy {
   override columnName(property: string): string {
     return property.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
@@ -33,7 +36,7 @@ export async function openDatabase(url: string, migrations = allMigrations): Pro
     parseInt8: true,
     poolSize: 16,
     connectTimeoutMS: 10_000,
-    extra: { ...PROBING, Client: PooledClient, onConnect },
+    extra: { ...PROBING, Client: PooledClient, onConnect, idleTimeoutMillis: IDLE_MS },
   });
   try {
     await requireSessions(url);
