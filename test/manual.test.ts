@@ -20,10 +20,12 @@ import { Stack } from './support/stack';
 /** Their commands take the figures that they show, which needs a quiet machine and much time. */
 const MEASUREMENTS = /benchmarks|performance|reproductions/;
 const FIRST = 'docs/walk-through.md';
-const pages = [FIRST, ...PAGES.filter((page) => page !== FIRST && !MEASUREMENTS.test(page))];
+const others = PAGES.filter((page) => page !== FIRST && !MEASUREMENTS.test(page));
+const pages = [FIRST, 'README.md', ...others];
 
 /** Shell blocks that do not run here, by how they start. docs.test.ts parses their commands. */
 const NOT_HERE = {
+  'npm run demo': 'cli.test.ts runs the demo, and reproduce.test.ts a paper without its downloads',
   'npm install && npm pack': 'scripts/check-installs.sh installs the tarball',
   'shiftwork up': "it is this test's stack",
   'pip install': 'it needs a registry, and python/tests/test_package.py installs the package',
@@ -47,6 +49,10 @@ const SPECS = {
   'tune.yaml': { changes: BRIEF },
   'shift.yaml': {},
   'severities.yaml': {},
+  'first.yaml': {
+    changes: { 'inputs.model': './tuned.onnx', 'inputs.data': './photos/test' },
+    gives: ['accuracy', 'ece'],
+  },
   'foggy.yaml': { gives: ['accuracy', 'nll', 'ece'] },
   'search.yaml': {
     changes: { 'params.trials': 2, 'params.job.params.epochs': 1 },

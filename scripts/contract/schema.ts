@@ -41,8 +41,12 @@ export function formsOf(schema: Schema): Schema[] {
 }
 
 /** The field that tells this alternative from the others, such as an algorithm's name. */
-export function tagOf({ properties = {} }: Schema): { field: string; value: string } | undefined {
-  const [field, schema] = Object.entries(properties).find(([, one]) => 'const' in one) ?? [];
+export function tagOf(form: Schema): { field: string; value: string } | undefined {
+  const { properties = {}, required = [] } = form;
+  // An option that may be left out is no tag, even if it has only one value.
+  const isTag = ([name, one]: [string, Schema]) =>
+    'const' in one && (required.includes(name) || 'default' in one);
+  const [field, schema] = Object.entries(properties).find(isTag) ?? [];
   return field === undefined ? undefined : { field, value: String(schema?.const) };
 }
 
