@@ -88,7 +88,7 @@ function circumstances(papers: Reproduction[]): string[] {
     "Each is trained once and then reused, though its time counts in every paper's.",
     distinctLines(models),
     '## The recorded runs',
-    `They ran on ${hardware}. Local files stood in for these downloads, so your rows and figures may differ:`,
+    `They ran on ${hardware}. Times are by the clock, so other work there lengthened them. Local files stood in for these downloads, so your rows and figures may differ:`,
     distinctLines(replaced),
     RECORDING,
   ];

@@ -60,8 +60,8 @@ function subjectOf({ rows, columns }: PaperTable, { check, column }: Comparison)
 }
 
 function rivalOf({ rows, columns }: PaperTable, { check, column, rival, differences }: Comparison) {
-  const mean = meanOf(differences);
-  const difference = `${mean < 0 ? '' : '+'}${mean.toFixed(entry(columns, column).digits)}`;
+  const rounded = meanOf(differences).toFixed(entry(columns, column).digits);
+  const difference = Number(rounded) < 0 ? rounded : `+${rounded.replace('-', '')}`;
   const place = check.in ? `${entry(columns, check.in).label}, ` : '';
   return `${entry(rows, rival).label} (${place}${difference})`;
 }
