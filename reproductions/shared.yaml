@@ -11,6 +11,18 @@ inputs:
   resnet18-weights:
     description: timm's ResNet-18, trained on ImageNet.
     from: hf:timm/resnet18.a1_in1k/model.safetensors
+  vit-tiny-weights:
+    description: timm's ViT-Tiny, trained on ImageNet.
+    from: hf:timm/vit_tiny_patch16_224.augreg_in21k_ft_in1k/model.safetensors
+  minilm:
+    description: The sentence encoder all-MiniLM-L6-v2, with tokenizer.json and onnx/model.onnx.
+    from: hf:Xenova/all-MiniLM-L6-v2
+  descriptions:
+    description: CuPL's descriptions of CIFAR-10's classes.
+    from: https://raw.githubusercontent.com/sarahpratt/CuPL/719619c829792ff8f37298266e941b7f077c7f5c/all_prompts/full_prompts/cifar10_prompts_full.json
+  clip-b16:
+    description: CLIP ViT-B/16, with tokenizer.json, onnx/vision_model.onnx and onnx/text_model.onnx.
+    from: hf:Xenova/clip-vit-base-patch16
   cifar10-c: { description: 'CIFAR-10-C: a folder with labels.npy, fog.npy and the others.' }
   svhn-test: { description: "SVHN's test images, as an NPZ or Parquet file or a folder." }
   isun: { description: "A folder of iSUN's images." }
@@ -79,3 +91,28 @@ models:
           epochs: 8
           optimizer: { name: sgd, lr: 0.05, weightDecay: 5e-4 }
           augment: flip
+  small-clip:
+    description: >-
+      A stand-in replaces CLIP: timm's ImageNet ViT-Tiny at 64 pixels, tuned on 8,000 CIFAR-10 images
+      to match the sentence encoder MiniLM's embeddings of their classes. All seeds share it.
+    steps:
+      vit-tiny:
+        kind: pretrained
+        seed: 0
+        inputs: { weights: input:vit-tiny-weights }
+        params: { architecture: { name: vit, size: 64, outputs: 384 } }
+      small-clip:
+        kind: adversarial.finetune
+        seed: 0
+        inputs:
+          model: step:vit-tiny/model
+          textEncoder: { from: input:minilm/onnx/model.onnx, pooling: mean }
+          tokenizer: input:minilm/tokenizer.json
+          text: input:descriptions
+          data: { from: input:cifar10, range: [0, 8000], resize: 64 }
+        params:
+          method: clean
+          eps: 1/255
+          epochs: 1
+          batchSize: 32
+          optimizer: { name: adamw, lr: 2e-4 }
