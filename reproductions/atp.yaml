@@ -23,10 +23,10 @@ table:
 checks:
   - { row: atp-online, columns: [feature, label, hybrid], above: [source, bn-adapt, em] }
 cause: >-
-  Under feature shift ATP gains, as in the paper. The other two columns are no fair test of it:
-  with so few clients in a round the rates are unstable. They diverged at the paper's lr, were
-  learned again at a far lower one, and in one seed still did harm. The full set-up averages 60
-  clients in a round.
+  Under feature shift ATP gains, as in the paper. In the other two columns the rates are unstable,
+  so those are no fair test of it. They diverged at the paper's lr, were learned again at a far
+  lower one, and in one seed still did harm. The likely causes are the small cohort and the
+  centrally trained model, neither of which the full set-up has.
 
 default:
   uses: cnn
