@@ -100,14 +100,14 @@ describe('two normal classes at -1 and 1, with the deviation 0.8', () => {
     expect(Math.abs(learned.rate - rate)).toBeLessThan(0.2);
   });
 
-  const learn = (model, lr) =>
+  const learn = (model, lr, params = {}) =>
     run({
       kind: 'federated.atp',
       inputs: {
         model: { from: model, asIs: true },
         sources: dataOf([{ positives: 1 / 6 }, { positives: 5 / 6 }], 100),
       },
-      params: { rounds: 3, baselines: [], lr },
+      params: { rounds: 3, baselines: [], lr, ...params },
     });
 
   it('starts again more slowly when the rates diverge, and says so', async () => {
@@ -119,6 +119,11 @@ describe('two normal classes at -1 and 1, with the deviation 0.8', () => {
     expect(direct.warnings).toEqual([]);
     expect(outputs.rates).toEqual(direct.outputs.rates);
     expect(summary['train/loss']).toBeLessThan(2 * Math.LN2);
+  });
+
+  it('notices a divergence in the very last step, which no loss of a round shows', async () => {
+    const { warnings } = await learn(model, 243, { rounds: 1, batchSize: 100 });
+    expect(warnings).toEqual([expect.stringContaining('diverged with an lr of 243')]);
   });
 
   it('does not take a model that is bad from the start for one that diverges', async () => {

@@ -43,7 +43,8 @@ const SLOWING = 3;
 const MOST_RESTARTS = 6;
 
 /** Rates have diverged if they raise the loss far beyond the unadapted model's, or are huge. */
-const toleratedLoss = (unadapted: number) => 1.5 * unadapted + 0.05;
+const excessOf = (means: Summary) =>
+  entry(means, 'loss') - (1.5 * entry(means, 'unadaptedLoss') + 0.05);
 const LARGEST_RATE = 1e4;
 
 /** Algorithm 1: ClientTrain. */
@@ -88,9 +89,14 @@ async function advance(job: Job, sourceCount: number, state: Saved): Promise<Sav
   const lr = job.params.lr / SLOWING ** restarts;
   const { rates, means } = await runRound(job, sourceCount, round, { rates: state.rates, lr });
   // A sum, since one small cohort may do badly by chance. NaN fails both comparisons.
-  const excess =
-    (state.excess ?? 0) + entry(means, 'loss') - toleratedLoss(entry(means, 'unadaptedLoss'));
-  if (excess <= 0 && rates.every((rate) => Math.abs(rate) < LARGEST_RATE)) {
+  const excess = (state.excess ?? 0) + excessOf(means);
+  let isSound = excess <= 0 && rates.every((rate) => Math.abs(rate) < LARGEST_RATE);
+  if (isSound && round + 1 === job.params.rounds) {
+    // No loss has shown what the last steps did, and the sum would hide a late divergence.
+    const trial = await runRound(job, sourceCount, round + 1, { rates, lr: 0 });
+    isSound = excessOf(trial.means) <= 0;
+  }
+  if (isSound) {
     const training = prefixKeys('train', omit(means, ['unadaptedLoss']));
     return { round: round + 1, rates, training, restarts, excess };
   }
