@@ -1,10 +1,11 @@
 // One job of FedAvg with ResNet-20, on one slot and on two. Two cores that share hardware cannot
 // double anything, so two whole jobs side by side show the most that the machine allows.
+import { parseArgs } from 'node:util';
 import { at, entry, meanOf, range } from '@shiftwork/util';
 import { median, printRow } from '../setting';
 import { runJob, secondsOf, withStack } from '../stack';
 
-const TURNS = 3;
+const { values: options } = parseArgs({ options: { turns: { type: 'string', default: '3' } } });
 
 const spec = {
   kind: 'federated.train',
@@ -44,7 +45,7 @@ const COLUMNS = [
 
 printRow('Turn', ...COLUMNS);
 const turns: number[][] = [];
-for (const turn of range(TURNS)) {
+for (const turn of range(Number(options.turns))) {
   turns.push(await takeTurn());
   printFigures(turn + 1, at(turns, turn));
 }
