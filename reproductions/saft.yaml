@@ -6,7 +6,7 @@ family: Attacks and defences
 claim: Training against several descriptions of each class makes a model more robust than one template does.
 table:
   source: Table 1, on CIFAR-10
-  measure: Accuracy in percent. TGA-ZSR is TeCoA with SAFT's attention terms
+  measure: Accuracy in percent
   key: '{row}-test/{column}/accuracy'
   columns:
     clean: { label: Clean }
@@ -15,7 +15,7 @@ table:
     clean: { label: Clean tuning, published: [84.55, 19.92] }
     tecoa: { label: TeCoA, published: [66.78, 31.56] }
     bare-saft: { label: SAFT without attention terms }
-    tga-zsr: { label: TGA-ZSR, published: [85.90, 42.61] }
+    tga-zsr: { label: TGA-ZSR (TeCoA with them), published: [85.90, 42.61] }
     saft: { label: SAFT, published: [85.81, 52.26] }
     described:
       label: SAFT, predicting from its descriptions

@@ -6,7 +6,7 @@ family: Out-of-distribution detection
 claim: An ensemble whose saliency maps are pushed apart detects OOD images better than a plain one.
 table:
   source: Table 3, on MNIST
-  measure: AUROC in percent. The paper scores the two ensembles by different rules, so both are also scored alike
+  measure: AUROC in percent
   key: '{row}/{column}/mal/auroc'
   columns:
     fashion: { label: Fashion-MNIST }
@@ -30,9 +30,9 @@ checks:
   - { row: sdde-minmax, columns: [fashion, cifar10], above: plain-msp }
   - { row: sdde, columns: [fashion, cifar10], above: plain }
 cause: >-
-  The published lead appears, but it comes from the scoring rule: by SDDE's own rule the plain
-  ensemble does as well. The penalty does part the maps. The paper's Table 10 also has a lead by the
-  mean logit, after about 30 times as many steps.
+  The published lead appears, but the paper scores the two ensembles by different rules, and by
+  SDDE's rule the plain one does as well. The penalty does part the maps. The paper's Table 10 has a
+  lead by the mean logit too, after about 30 times as many steps.
 
 default:
   steps:
