@@ -36,9 +36,9 @@ export function resample(pixels: Uint8Array, own: Sides, frame: Frame): Uint8Arr
     throw new InputError(`${fault}. Crop it, or choose a smaller size.`);
   }
   const lines = pixels.subarray(3 * own.width * first, 3 * own.width * end);
-  const columns = blendAndTranspose(lines, own.width, across);
+  const columns = blend(lines, own.width, across);
   const starts = down.starts.map((start) => start - first);
-  return blendAndTranspose(columns, end - first, { ...down, starts });
+  return blend(columns, end - first, { ...down, starts });
 }
 
 /** For `length` pixels from `offset` on, of an axis that is scaled from one size to another. */
@@ -67,6 +67,10 @@ function tapsOf(filter: Frame['filter'], from: number, to: number, offset: numbe
   return taps;
 }
 
+function blend(source: Uint8Array, width: number, taps: Taps): Uint8Array {
+  return (taps.count === 3 ? blendThree : blendAndTranspose)(source, width, taps);
+}
+
 /** Resamples each line into a column, so that a second call does the other axis. */
 function blendAndTranspose(source: Uint8Array, width: number, { count, starts, weights }: Taps) {
   const result = new Uint8ClampedArray((source.length / width) * starts.length);
@@ -90,4 +94,34 @@ function blendAndTranspose(source: Uint8Array, width: number, { count, starts, w
     }
   }
   return new Uint8Array(result.buffer);
+}
+
+/** The same, a third faster, for the three taps that take ImageNet's usual 375 pixels to 256. */
+function blendThree(source: Uint8Array, width: number, { starts, weights }: Taps) {
+  const result = new Uint8ClampedArray((source.length / width) * starts.length);
+  for (let pixel = 0, to = 0; pixel < starts.length; pixel++) {
+    const first = weights[3 * pixel] as number;
+    const second = weights[3 * pixel + 1] as number;
+    const third = weights[3 * pixel + 2] as number;
+    for (let from = 3 * (starts[pixel] as number); from < source.length; from += 3 * width) {
+      result[to++] = sumOfThree(source, from, first, second, third);
+      result[to++] = sumOfThree(source, from + 1, first, second, third);
+      result[to++] = sumOfThree(source, from + 2, first, second, third);
+    }
+  }
+  return new Uint8Array(result.buffer);
+}
+
+function sumOfThree(
+  source: Uint8Array,
+  from: number,
+  first: number,
+  second: number,
+  third: number,
+) {
+  const sum =
+    Math.imul(first, source[from] as number) +
+    Math.imul(second, source[from + 3] as number) +
+    Math.imul(third, source[from + 6] as number);
+  return (sum + HALF) >> BITS;
 }

@@ -10,7 +10,7 @@ import {
   type StoredBlob,
   writeManifest,
 } from '@shiftwork/spec';
-import { chunk, InputError, inTurn } from '@shiftwork/util';
+import { chunk, InputError } from '@shiftwork/util';
 import type { LeaseApi } from '../leases/lease-api';
 import { mapFiles } from './map-files';
 import type { Cache } from './cache';
@@ -22,6 +22,7 @@ const PARALLEL_BUNDLES = 3;
 export class LeaseFiles {
   /** The paths of inputs that are on a mount and not in the store, by their hashes. */
   readonly mounted = new Map<string, string>();
+  private readonly prefetched = new Map<string, Promise<string>>();
   private readonly copies: { key: string; path: string; fingerprint: string }[] = [];
 
   constructor(
@@ -34,6 +35,22 @@ export class LeaseFiles {
 
   /** The path of an input in the cache, where it must not be changed. */
   fetchContent(content: Content): Promise<string> {
+    // Asked a second time, the cache would hash all that it has just checked.
+    const early = this.prefetched.get(keyOf(content));
+    this.prefetched.delete(keyOf(content));
+    return early ?? this.fetchAnew(content);
+  }
+
+  /** Starts on inputs before the runner asks for them, which is when a fault shows. */
+  prefetch(contents: Content[]): void {
+    for (const content of contents) {
+      const fetching = this.fetchAnew(content);
+      fetching.catch(() => {});
+      this.prefetched.set(keyOf(content), fetching);
+    }
+  }
+
+  private fetchAnew(content: Content): Promise<string> {
     const mounted = this.mounted.get(content.sha256);
     if (mounted !== undefined) {
       return Promise.resolve(mounted);
@@ -42,11 +59,6 @@ export class LeaseFiles {
       return this.fetchArtifact(content, content.filename);
     }
     return this.fetchFolder(content);
-  }
-
-  /** While the runner opens one input, the next is on its way. A fault shows when that is asked for. */
-  prefetch(contents: Content[]): void {
-    inTurn(contents, (content) => this.fetchContent(content)).catch(() => {});
   }
 
   /** The path of a copy of an input, which nobody else reads. */
@@ -58,8 +70,7 @@ export class LeaseFiles {
       isFolder
         ? this.assemble(inner, content, copy)
         : copy(await this.fetchArtifact(content, filename), inner);
-    // A manifest may also be wanted as a plain file.
-    const key = isFolder ? `${sha256}-folder` : `${sha256}-file`;
+    const key = keyOf(content);
     this.copies.push({ key, path, fingerprint: await this.cache.copies.take(key, path, fill) });
     return inner;
   }
@@ -174,6 +185,11 @@ export class LeaseFiles {
       [file.sha256, await this.fetchArtifact(file, file.path, received.get(file.sha256))] as const;
     return new Map(await mapFiles(missing, keep));
   }
+}
+
+/** A manifest may also be wanted as a plain file. */
+function keyOf({ sha256, isFolder }: Content): string {
+  return isFolder ? `${sha256}-folder` : `${sha256}-file`;
 }
 
 /** It takes no space on a file system that can share blocks. */
