@@ -62,6 +62,7 @@ describe('class folders', () => {
   describe.each(['bilinear', 'bicubic'])("have Pillow's very bytes, %s", (filter) => {
     it.each([
       ['shrunk', [20, 27]],
+      ['shrunk a little', [27, 33]],
       ['shrunk ninefold', [4, 5]],
       ['shrunk to a pixel', [1, 1]],
       ['enlarged', [45, 50]],
