@@ -18,7 +18,7 @@ import { PATH_WITH_PYTHON, PYTHON } from './support/python';
 import { Stack } from './support/stack';
 
 /** Their commands take the figures that they show, which needs a quiet machine and much time. */
-const MEASUREMENTS = /benchmarks|performance|reproductions/;
+const MEASUREMENTS = /benchmarks|reproductions/;
 const FIRST = 'docs/walk-through.md';
 const others = PAGES.filter((page) => page !== FIRST && !MEASUREMENTS.test(page));
 const pages = [FIRST, 'README.md', ...others];
